@@ -1,0 +1,1 @@
+"""The Earth's gravity field from satellite tracking."""

@@ -1,0 +1,3 @@
+from pygrav.cli import main
+
+main()

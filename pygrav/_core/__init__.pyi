@@ -1,0 +1,2 @@
+from . import orbits as orbits
+from . import variational as variational

@@ -1,0 +1,25 @@
+"""Array types shared by all layers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Times = NDArray[np.datetime64]
+"""Epochs as ``datetime64[ns]`` on the GPS scale."""
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Scalar products of vectors along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(a: Floats) -> Floats:
+    """Lengths of vectors along the last axis."""
+    return np.sqrt(dot(a, a))
+
+
+def unit(a: Floats) -> Floats:
+    """Vectors along the last axis, scaled to length one."""
+    return a / norm(a)[..., None]

@@ -1,0 +1,72 @@
+"""The command line: it parses, calls the public functions and prints.
+
+Each command module has ``register(app)`` and imports the library inside its commands, so that
+start-up pays only for the command that runs.
+"""
+
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+
+import typer
+
+from pygrav import progress
+from pygrav.errors import PygravError, PygravWarning
+
+_MODULES = ("lake", "simulation", "recovery", "calibration", "orbit", "analysis")
+
+
+def build_app() -> typer.Typer:
+    """The Typer application with every command."""
+    app = typer.Typer(
+        help="Recover the Earth's gravity field from satellite tracking.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_options)
+    for name in _MODULES:
+        if importlib.util.find_spec(f"pygrav.cli.{name}"):
+            importlib.import_module(f"pygrav.cli.{name}").register(app)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from pygrav import __version__
+
+        print(f"pygrav {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in one message and a non-zero exit."""
+    try:
+        with warnings.catch_warnings(), progress.shown():
+            warnings.simplefilter("default", PygravWarning)
+            warnings.showwarning = _print_warning
+            build_app()(args=arguments, prog_name="pygrav")
+    except BrokenPipeError:
+        # The reader has gone (`| head`); keep the interpreter's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (PygravError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except MemoryError:
+        print("error: out of memory; ask for a lower degree or a shorter span", file=sys.stderr)
+        raise SystemExit(1) from None

@@ -1,0 +1,3 @@
+//! Earth rotation, orbit integration and variational equations.
+
+pub mod variational;

@@ -1,0 +1,1 @@
+//! Design blocks, normal equations and conjugate gradients.
