@@ -1,0 +1,1 @@
+"""What the methods read from the lake: observations screened, corrected and resampled."""
