@@ -1,0 +1,1 @@
+"""The dynamic method: orbits and their variational equations fitted to tracking data."""
