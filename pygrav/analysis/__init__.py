@@ -1,0 +1,1 @@
+"""Evaluating, comparing and validating gravity fields and their residuals."""

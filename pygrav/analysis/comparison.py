@@ -1,0 +1,228 @@
+"""Two models side by side, by degree and on the globe."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pygrav.analysis.spectra import MGAL, anomaly_factors, degree_variances, error_variances
+from pygrav.arrays import Floats, Ints
+from pygrav.errors import PygravError, warn
+from pygrav.formats.models import ModelLike, load_model
+from pygrav.model import GravityModel
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Area-weighted statistics of a difference on the reference sphere, and its RMS by latitude."""
+
+    mean: float
+    minimum: float
+    maximum: float
+    rms: float
+    latitude: Floats
+    rms_by_latitude: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`model` minus `other`, with one GM, radius and tide system, from `min_degree` up.
+
+    Arrays run over `degrees`. An amplitude is R·sqrt(Σₘ C² + S²): the RMS geoid height of that
+    degree on the sphere of radius R. Anomalies are in spherical approximation.
+    """
+
+    model: GravityModel
+    other: GravityModel
+    min_degree: int
+
+    def __repr__(self) -> str:
+        return (
+            f"<Comparison {self.model.name or 'model'} − {self.other.name or 'other'}, degrees "
+            f"{self.min_degree}–{self.max_degree}: geoid {self.geoid_rms_m:.4g} m RMS, anomaly "
+            f"{self.anomaly_rms_mgal:.4g} mGal RMS>"
+        )
+
+    @property
+    def max_degree(self) -> int:
+        """The highest degree compared."""
+        return self.model.degree
+
+    @property
+    def degrees(self) -> Ints:
+        """The degrees compared."""
+        return np.arange(self.min_degree, self.max_degree + 1)
+
+    @cached_property
+    def difference(self) -> GravityModel:
+        """The coefficients of the difference, zero below `min_degree`."""
+        kept = np.arange(self.max_degree + 1)[:, None] >= self.min_degree
+        c, s = kept * (self.model.c - self.other.c), kept * (self.model.s - self.other.s)
+        name = f"{self.model.name or 'model'} − {self.other.name or 'other'}"
+        return GravityModel(c, s, self.other.gm, self.other.radius, self.other.tide_system, name)
+
+    @property
+    def degree_variance(self) -> Floats:
+        """Σₘ ΔC² + ΔS², without unit."""
+        return degree_variances(self.difference)[self.min_degree :]
+
+    @property
+    def geoid_amplitude_m(self) -> Floats:
+        """The difference by degree, as geoid height."""
+        return self.other.radius * np.sqrt(self.degree_variance)
+
+    @property
+    def signal_amplitude_m(self) -> Floats:
+        """The signal of `other` by degree, as geoid height."""
+        return self.other.radius * np.sqrt(degree_variances(self.other)[self.min_degree :])
+
+    @property
+    def error_amplitude_m(self) -> Floats | None:
+        """The errors that `model` states, by degree, as geoid height."""
+        variances = error_variances(self.model)
+        if variances is None:
+            return None
+        return self.other.radius * np.sqrt(variances[self.min_degree :])
+
+    @property
+    def cumulative_geoid_m(self) -> Floats:
+        """RMS geoid difference up to each degree."""
+        return np.sqrt(np.cumsum(self.geoid_amplitude_m**2))
+
+    @property
+    def cumulative_anomaly_mgal(self) -> Floats:
+        """RMS gravity anomaly difference up to each degree."""
+        factors = anomaly_factors(self.other)[self.min_degree :] / MGAL
+        return np.sqrt(np.cumsum(factors**2 * self.degree_variance))
+
+    @property
+    def geoid_rms_m(self) -> float:
+        """R·sqrt(Σ ΔC² + ΔS²) over all the degrees compared."""
+        return float(self.cumulative_geoid_m[-1])
+
+    @property
+    def anomaly_rms_mgal(self) -> float:
+        """RMS gravity anomaly difference over all the degrees compared."""
+        return float(self.cumulative_anomaly_mgal[-1])
+
+    @property
+    def error_rms_m(self) -> float | None:
+        """The RMS geoid error that `model` states for the degrees compared."""
+        amplitudes = self.error_amplitude_m
+        return None if amplitudes is None else float(np.linalg.norm(amplitudes))
+
+    @cached_property
+    def geoid(self) -> Statistics:
+        """The geoid difference on the globe, in m."""
+        return self._statistics(np.full(self.max_degree + 1, self.other.radius))
+
+    @cached_property
+    def anomaly(self) -> Statistics:
+        """The gravity anomaly difference on the globe, in mGal."""
+        return self._statistics(anomaly_factors(self.other) / MGAL)
+
+    def _statistics(self, factors: Floats) -> Statistics:
+        from scipy.special import roots_legendre
+
+        from pygrav.analysis.sites import ring_sums
+
+        # Gauss-Legendre rings make the mean and RMS exact; oversampling finds the extremes.
+        size = self.max_degree + 1
+        rings = max(180, min(6 * size, 1440), size)
+        sines, weights = roots_legendre(rings)
+        field = self.difference
+        vector = replace(field, c=field.c * factors[:, None], s=field.s * factors[:, None]).vector
+        parts = []
+        for block in np.array_split(sines, -(-rings // 256)):
+            values = ring_sums(vector, np.ones_like(block), block, 0.0, 180 / rings, 2 * rings)
+            parts.append([values.mean(1), values.min(1), values.max(1), (values**2).mean(1)])
+        mean, low, high, square = np.concatenate(parts, axis=1)
+        return Statistics(
+            mean=float(weights @ mean / 2),
+            minimum=float(low.min()),
+            maximum=float(high.max()),
+            rms=float(np.sqrt(weights @ square / 2)),
+            latitude=np.degrees(np.arcsin(sines)),
+            rms_by_latitude=np.sqrt(square),
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {
+            "degree": self.degrees,
+            "signal_amplitude_m": self.signal_amplitude_m,
+            "geoid_amplitude_m": self.geoid_amplitude_m,
+            "error_amplitude_m": self.error_amplitude_m,
+            "degree_variance": self.degree_variance,
+            "cumulative_geoid_m": self.cumulative_geoid_m,
+            "cumulative_anomaly_mgal": self.cumulative_anomaly_mgal,
+        }
+        return {name: values for name, values in columns.items() if values is not None}
+
+    def by_degree(self) -> "pl.DataFrame":
+        """One row for each degree, with the arrays of this class as columns."""
+        import polars as pl
+
+        return pl.DataFrame(self._columns())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain numbers and lists, as `pygrav compare --json` prints it."""
+        result: dict[str, Any] = {
+            "model": self.model.name,
+            "other": self.other.name,
+            "min_degree": self.min_degree,
+            "max_degree": self.max_degree,
+            "gm": self.other.gm,
+            "radius": self.other.radius,
+            "tide_system": self.other.tide_system,
+            "geoid_rms_m": self.geoid_rms_m,
+            "anomaly_rms_mgal": self.anomaly_rms_mgal,
+            "error_rms_m": self.error_rms_m,
+        }
+        by_latitude = {"latitude": self.geoid.latitude.tolist()}
+        for name, unit, found in (("geoid", "m", self.geoid), ("anomaly", "mgal", self.anomaly)):
+            result[f"{name}_mean_{unit}"] = found.mean
+            result[f"{name}_min_{unit}"] = found.minimum
+            result[f"{name}_max_{unit}"] = found.maximum
+            by_latitude[f"{name}_rms_{unit}"] = found.rms_by_latitude.tolist()
+        by_degree = {name: values.tolist() for name, values in self._columns().items()}
+        return result | {"by_degree": by_degree, "by_latitude": by_latitude}
+
+
+def reconcile(model: GravityModel, other: GravityModel) -> tuple[GravityModel, GravityModel]:
+    """Both models with the GM, radius and tide system of `other`; it warns of an unknown system."""
+    if other.tide_system != "unknown":
+        model = model.to_tide_system(other.tide_system)
+    elif model.tide_system != "unknown":
+        other = other.to_tide_system(model.tide_system)
+    else:
+        warn(f"neither {model.name} nor {other.name} states its tide system; C20 is left as it is")
+    return model.rescaled(other.gm, other.radius), other
+
+
+def compare(
+    model: ModelLike, other: ModelLike, *, min_degree: int = 2, max_degree: int | None = None
+) -> Comparison:
+    """Compare `model` with `other` after bringing it to that one's GM, radius and tide system.
+
+    `max_degree` defaults to the lower of the two models' degrees. Past the lower one, the missing
+    coefficients count as zero, with a warning.
+    """
+    first, second = (load_model(m, max_degree=max_degree) for m in (model, other))
+    lower, higher = sorted((first, second), key=lambda m: m.degree)
+    degree = lower.degree if max_degree is None else higher.degree
+    if not 0 <= min_degree <= degree:
+        raise PygravError(f"the minimum degree must be from 0 to {degree}, not {min_degree}")
+    if max_degree is not None and max_degree > degree:
+        warn(f"neither model goes past degree {degree}, so the comparison ends there")
+    if degree > lower.degree:
+        warn(f"{lower.name} ends at degree {lower.degree}; above it, it counts as zero")
+    if min_degree > 2:
+        first = replace(first, tide_system=second.tide_system)
+        first = first.rescaled(second.gm, second.radius)
+    else:
+        first, second = reconcile(first, second)
+    return Comparison(first.resized(degree), second.resized(degree), min_degree)
