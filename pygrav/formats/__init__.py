@@ -1,0 +1,1 @@
+"""Readers and writers of files. Each format is one module."""

@@ -1,0 +1,1 @@
+"""The lake: tracking data and runs as Hive-partitioned Parquet."""

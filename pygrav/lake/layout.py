@@ -1,0 +1,93 @@
+"""Where things are in a lake. Paths are relative to its folder."""
+
+import os
+from datetime import date
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+import polars as pl
+
+from pygrav.errors import PygravError
+from pygrav.formats.text import excerpt
+from pygrav.lake.schema import Table
+
+FORMAT_VERSION = 1
+MARKER = "lake.json"
+RUNS = "runs"
+RECORD = "run.json"
+OVERLAPS = "overlaps"
+DAY_FILE = "data.parquet"
+MAX_NAME_BYTES = 240
+"""Of a satellite or run name once percent-encoded; file systems stop at 255."""
+
+
+def folder_name(key: str, name: str) -> str:
+    """``key=name``, percent-encoded as Hive readers expect, so any name is one plain folder."""
+    if not name.strip() or not name.isprintable():
+        raise PygravError(f"{excerpt(name)} cannot name a {key}; use visible characters")
+    if name.upper() in ("NULL", "__HIVE_DEFAULT_PARTITION__"):
+        raise PygravError(f"Parquet readers take the {key} name {name} as missing; choose another")
+    encoded = quote(name, safe="")
+    if encoded.endswith("."):  # Windows drops a final dot
+        encoded = encoded[:-1] + "%2E"
+    if len(encoded) > MAX_NAME_BYTES:
+        raise PygravError(f"the {key} name {excerpt(name)} is too long; choose a shorter one")
+    return f"{key}={encoded}"
+
+
+def names_in(folder: Path, key: str) -> list[str]:
+    """The values of the ``key=value`` folders in `folder`, sorted."""
+    try:
+        entries = os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    prefix = f"{key}="
+    return sorted(unquote(entry[len(prefix) :]) for entry in entries if entry.startswith(prefix))
+
+
+def owner_folder(table: Table, name: str) -> Path:
+    """The folder of one satellite, or of one run's residuals."""
+    return Path(table.name, folder_name(table.owner, name))
+
+
+def day_folder(table: Table, name: str, day: date) -> Path:
+    """The folder of one day of a satellite or run."""
+    return owner_folder(table, name) / f"date={day.isoformat()}"
+
+
+def partition_of(file: Path) -> tuple[str, date]:
+    """The satellite or run, and the day, that a table's file belongs to."""
+    owner, day = (folder.partition("=")[2] for folder in file.parts[-3:-1])
+    return unquote(owner), date.fromisoformat(day)
+
+
+def overlap_file(table: Table, satellite: str, day: date) -> Path:
+    """Where a day's hidden rows are kept. The suffix keeps them out of ``**/*.parquet``."""
+    return OVERLAPS / owner_folder(table, satellite) / f"{day.isoformat()}.rows"
+
+
+def run_folder(name: str) -> Path:
+    """The folder with a run's record and model."""
+    return Path(RUNS, folder_name("run", name))
+
+
+def split_days(frame: pl.DataFrame) -> dict[date, pl.DataFrame]:
+    """The rows of each day, in their order."""
+    if frame.is_empty():
+        return {}
+    dated = frame.with_columns(date=pl.col("time").dt.date())
+    parts = dated.partition_by("date", as_dict=True, include_key=False)
+    return {key[0]: part for key, part in parts.items()}
+
+
+def read_file(path: Path) -> pl.DataFrame | None:
+    """One Parquet file of a lake, or None if there is none."""
+    try:
+        # One open and one read, so a writer that replaces the file meanwhile does no harm.
+        return pl.read_parquet(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise PygravError(
+            f"{path} is damaged ({error}); `pygrav verify` says how to mend the lake"
+        ) from None
