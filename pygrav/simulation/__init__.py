@@ -1,0 +1,1 @@
+"""The mission simulator: a scenario in, lake tables out."""

@@ -1,0 +1,320 @@
+"""What a scenario can say. Units are SI and degrees, unless a key names another."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+
+from pygrav.formats.dates import parse_times
+from pygrav.harmonics import MAX_DEGREE
+from pygrav.simulation.level1b_settings import Level1B
+from pygrav.simulation.noise import NoiseKey
+from pygrav.simulation.section import AnyCase, Axes, FileOrName, Name, Section, Step
+from pygrav.time import to_gps
+
+EQUATORIAL_RADIUS = 6378136.3
+"""Altitudes are counted from this radius (m)."""
+
+PAIR_METHODS = ("pair-energy", "range-acceleration")
+_LOWEST_PERIGEE = 120e3
+
+Degree = Annotated[int, Field(ge=2, le=MAX_DEGREE)]
+BackgroundName = Annotated[Literal["standard", "none"], AnyCase]
+Rotation = Annotated[Literal["iers", "uniform"], AnyCase]
+Table = Annotated[Literal["orbit", "ranging", "acceleration", "attitude", "gnss"], AnyCase]
+Component = Annotated[Literal["radial", "colatitude", "longitude"], AnyCase]
+Method = Annotated[
+    Literal["energy", "acceleration", "pair-energy", "range-acceleration", "dynamic"], AnyCase
+]
+Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+Removable = BeforeValidator(
+    lambda value: {} if value is True else None if value is False else value
+)
+"""Lets ``true`` stand for a table of defaults, and ``false`` remove a table in a case."""
+
+
+class Truth(Section):
+    """The field that the satellites fly in."""
+
+    model: FileOrName
+    degree: Degree
+
+
+class Pulses(Section):
+    """Unsensed along-track pulses at four points of a revolution, changing sign with each."""
+
+    acceleration: float
+    seconds: PositiveFloat = 120.0
+    latitude: float = Field(75.0, gt=0, lt=90)
+
+
+class Forces(Section):
+    """Forces besides the static field. Drag and radiation pressure belong to the satellite."""
+
+    background: BackgroundName = "standard"
+    earth_rotation: Rotation = "iers"
+    ocean_tides: FileOrName = "FES2004"
+    ocean_tide_error: float = Field(0.0, ge=0, le=1)
+    density_scale: float = Field(1.0, ge=0)
+    aod1b: Annotated[tuple[FileOrName, ...], Listed] = ()
+    pulses: Annotated[Pulses | None, Removable] = None
+
+
+class Satellite(Section):
+    """Osculating elements at the start, in the celestial frame, and the spacecraft."""
+
+    altitude_km: float | None = Field(None, gt=0, le=40000)
+    semi_major_axis_km: float | None = Field(None, gt=0, le=50000)
+    inclination: float = Field(ge=0, le=180)
+    eccentricity: float = Field(0.001, ge=0, le=0.7)
+    node: float = 0.0
+    perigee: float = 0.0
+    mean_anomaly: float = 0.0
+    drag_free: bool = True
+    mass: PositiveFloat = 480.0
+    area: PositiveFloat = 1.0
+    drag_coefficient: float = Field(2.3, ge=0)
+    reflectivity: float = Field(1.3, ge=0)
+
+    @model_validator(mode="after")
+    def _above_the_air(self) -> Self:
+        if (self.altitude_km is None) == (self.semi_major_axis_km is None):
+            raise ValueError("give one of altitude_km and semi_major_axis_km")
+        height = self.semi_major_axis * (1 - self.eccentricity) - EQUATORIAL_RADIUS
+        if height < _LOWEST_PERIGEE:
+            raise ValueError(
+                f"the perigee is at {height / 1e3:.0f} km; raise the altitude or lower the"
+                f" eccentricity to keep it above {_LOWEST_PERIGEE / 1e3:.0f} km"
+            )
+        return self
+
+    @property
+    def semi_major_axis(self) -> float:
+        """In metres."""
+        if self.altitude_km is not None:
+            return EQUATORIAL_RADIUS + 1e3 * self.altitude_km
+        return 1e3 * (self.semi_major_axis_km or 0.0)
+
+
+class Pair(Satellite):
+    """Two like spacecraft on one orbit. The elements are the first's; the second flies ahead."""
+
+    separation_km: float = Field(ge=1, le=2000)
+    satellites: tuple[Name, Name] | None = None
+
+
+class Instrument(Section):
+    """What all instruments share. Without a `step` they sample at the scenario's."""
+
+    enabled: bool = True
+    step: Step | None = None
+
+
+class OrbitInstrument(Instrument):
+    """The orbit product, with noise on the Earth-fixed axes."""
+
+    content: Annotated[Literal["positions", "velocities", "accelerations"], AnyCase] = "velocities"
+    position_noise: NoiseKey = None
+    velocity_noise: NoiseKey = None
+    acceleration_noise: NoiseKey = None
+    common: float = Field(0.0, ge=0, le=1)
+    """The share of the noise variance that is the same for both satellites of a pair."""
+
+
+class Growth(Section):
+    """Ranging noise is multiplied by (separation / separation_km)^exponent."""
+
+    separation_km: PositiveFloat
+    exponent: float = Field(1.0, ge=0, le=4)
+
+
+class Ranging(Instrument):
+    """The link between the satellites of a pair."""
+
+    range_noise: NoiseKey = None
+    range_rate_noise: NoiseKey = None
+    range_acceleration_noise: NoiseKey = None
+    growth: Annotated[Growth | None, Removable] = None
+
+
+class Accelerometer(Instrument):
+    """In the satellite frame, true = bias + scale·raw."""
+
+    noise: NoiseKey = None
+    bias: Axes = (0.0, 0.0, 0.0)
+    scale: Axes = (1.0, 1.0, 1.0)
+
+    @field_validator("scale")
+    @classmethod
+    def _invertible(cls, scale: tuple[float, ...]) -> tuple[float, ...]:
+        if 0 in scale:
+            raise ValueError("a scale cannot be zero")
+        return scale
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether raw readings need neither bias nor scale."""
+        return not any(self.bias) and self.scale == (1.0, 1.0, 1.0)
+
+
+class Attitude(Instrument):
+    """Star cameras; the noise is a small rotation about the satellite's axes, in radians."""
+
+    noise: NoiseKey = None
+
+
+class Instruments(Section):
+    """A set of instruments. A pair's ranging is that of its first satellite."""
+
+    orbit: OrbitInstrument = OrbitInstrument()
+    ranging: Ranging = Ranging()
+    accelerometer: Accelerometer = Accelerometer()
+    attitude: Annotated[Attitude | None, Removable] = None
+
+
+class Gap(Section):
+    """Missing data: from `day` (days after the start), or `count` times at random."""
+
+    minutes: PositiveFloat
+    day: float | None = Field(None, ge=0)
+    count: int | None = Field(None, ge=0, le=100_000)
+    satellites: Annotated[tuple[Name, ...], Listed] = ()
+    tables: Annotated[tuple[Table, ...], Listed] = ()
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if (self.day is None) == (self.count is None):
+            raise ValueError("give one of day and count")
+        return self
+
+
+class NodeShift(Section):
+    """Every `days` the orbital planes are turned about the pole by `degrees`."""
+
+    days: float = Field(ge=0.05)
+    degrees: float
+
+
+class PerturbedReference(Section):
+    """A start model: the truth with random errors of `geoid_error` metres in all."""
+
+    geoid_error: PositiveFloat
+    degree: Degree | None = None
+
+
+class Recovery(Section):
+    """Options of `recover`. The background and rotation default to those of the simulation."""
+
+    method: Method
+    degree: Degree
+    satellites: Annotated[tuple[Name, ...], Listed] = ()
+    solver: Annotated[Literal["auto", "pcg", "direct", "schwarz"], AnyCase] = "auto"
+    reference: FileOrName = "GRS80"
+    perturbed_reference: Annotated[PerturbedReference | None, Removable] = None
+    background: BackgroundName | None = None
+    earth_rotation: Rotation | None = None
+    ocean_tides: FileOrName | None = None
+    aod1b: Annotated[tuple[FileOrName, ...], Listed] | None = None
+    components: Annotated[tuple[Component, ...], Listed] | None = None
+    kinetic: Annotated[Literal["default", "paper"], AnyCase] = "default"
+    noise: Annotated[Literal["auto", "white"], AnyCase] = "auto"
+    empirical: Annotated[Literal["auto", "none", "bias", "revolution"], AnyCase] = "auto"
+    calibration: FileOrName | None = None
+    kaula: PositiveFloat | None = None
+    memory_limit: str | int | None = None
+    dynamic: dict[str, Any] | None = None
+
+
+class Scenario(Instruments):
+    """One mission, with cases and sweeps already applied."""
+
+    title: str = ""
+    seed: int = Field(1, ge=0)
+    start: datetime = datetime(2020, 1, 1)
+    days: float = Field(gt=0, le=11000)
+    step: Step = 10.0
+    truth: Truth
+    forces: Forces = Forces()
+    satellites: dict[Name, Satellite] = {}
+    pairs: dict[Name, Pair] = {}
+    instruments: dict[Name, Instruments] = {}
+    """Where a satellite's instruments differ from the scenario's."""
+    gaps: tuple[Gap, ...] = ()
+    node_shift: Annotated[NodeShift | None, Removable] = None
+    gnss: Annotated[dict[str, Any] | None, Removable] = None
+    level1b: Annotated[Level1B | None, Removable] = None
+    recovery: Recovery | None = None
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: Any) -> datetime:
+        stamps = parse_times(pl.Series([str(value)]), None, lambda _, why: ValueError(why))
+        epoch = to_gps(stamps.times, stamps.scale or ("utc" if stamps.zoned else "gps"))[0]
+        return epoch.astype("datetime64[us]").item()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = self.names
+        if not names:
+            raise ValueError("no satellite; add a [satellites.NAME] or [pairs.NAME] table")
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"satellites, pairs: the name {min(twice)} is used twice")
+        if self.days * 86400 < 2 * self.step:
+            raise ValueError("days: the mission is shorter than two steps")
+        used = {f"gaps.{i}.satellites": gap.satellites for i, gap in enumerate(self.gaps)}
+        used["instruments"] = tuple(self.instruments)
+        used["recovery.satellites"] = self.recovery.satellites if self.recovery else ()
+        for key, wanted in used.items():
+            if unknown := [name for name in wanted if name not in names]:
+                raise ValueError(f"{key}: no satellite {unknown[0]}; there are {', '.join(names)}")
+        for i, gap in enumerate(self.gaps):
+            if gap.day is not None and gap.day >= self.days:
+                raise ValueError(f"gaps.{i}.day: the mission ends after {self.days:g} days")
+        if self.recovery and self.recovery.method in PAIR_METHODS and not self.pairs:
+            raise ValueError(f"recovery.method: {self.recovery.method} needs a [pairs.NAME] table")
+        return self
+
+    @property
+    def epoch(self) -> np.datetime64:
+        """The start, on the GPS scale."""
+        return np.datetime64(self.start, "ns")
+
+    @property
+    def members(self) -> dict[str, tuple[str, str]]:
+        """The two satellites of each pair."""
+        return {
+            name: pair.satellites or (f"{name}-a", f"{name}-b") for name, pair in self.pairs.items()
+        }
+
+    @property
+    def names(self) -> list[str]:
+        """All satellites, the pairs first, two by two."""
+        return [name for both in self.members.values() for name in both] + list(self.satellites)
+
+    def spacecraft(self, name: str) -> Satellite:
+        """The table that describes a satellite."""
+        pairs = [self.pairs[pair] for pair, both in self.members.items() if name in both]
+        return pairs[0] if pairs else self.satellites[name]
+
+    def carried(self, name: str) -> Instruments:
+        """A satellite's instruments: the scenario's, with that satellite's own keys on top."""
+        own = self.instruments.get(name, Instruments())
+        merged = {}
+        for key in Instruments.model_fields:
+            shared, mine = getattr(self, key), getattr(own, key)
+            if shared is not None and mine is not None:
+                mine = shared.model_copy(
+                    update={k: getattr(mine, k) for k in mine.model_fields_set}
+                )
+            merged[key] = mine if key in own.model_fields_set else shared
+        return Instruments(**merged)
+
+    @property
+    def flight_step(self) -> float:
+        """The longest step (s) whose grid holds every instrument's epochs."""
+        sensors = [sensor for name in self.names for _, sensor in self.carried(name)]
+        steps = [self.step, *(sensor.step for sensor in (*sensors, self.gnss) if sensor)]
+        return math.gcd(*(round(1000 * step) for step in steps if step)) / 1000

@@ -1,0 +1,68 @@
+"""The base of every table in a scenario file, and the kinds of value they share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+
+class Section(BaseModel):
+    """A table of a scenario. Keys may be in any letter case; unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded = {str(key).lower(): value for key, value in table.items()}
+        if len(folded) < len(table):
+            raise ValueError("a key is given twice, in different letter case")
+        return folded
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _three(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,) * 3
+
+
+def _whole_milliseconds(step: float) -> float:
+    if abs(step * 1000 - round(step * 1000)) > 1e-6:
+        raise ValueError("must be a whole number of milliseconds")
+    return step
+
+
+def _beside_scenario(value: str, info: ValidationInfo) -> str:
+    folder = (info.context or {}).get("folder", Path())
+    for path in (folder / value, Path(value)):
+        if path.is_file():
+            return str(path.resolve())
+    return value
+
+
+AnyCase = BeforeValidator(_lower)
+"""Marks a choice of words that may be written in any letter case."""
+
+Name = Annotated[str, AnyCase, Field(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=40)]
+"""The name of a satellite or a pair."""
+
+Axes = Annotated[tuple[float, float, float], BeforeValidator(_three)]
+"""One value for each axis, or one for all three."""
+
+Step = Annotated[float, Field(ge=0.1, le=3600), AfterValidator(_whole_milliseconds)]
+"""A sampling interval in seconds."""
+
+FileOrName = Annotated[str, Field(min_length=1), AfterValidator(_beside_scenario)]
+"""A bundled name, or a file, which is looked for beside the scenario first."""

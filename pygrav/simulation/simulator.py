@@ -1,0 +1,169 @@
+"""Fly a scenario and write what its instruments report into a lake."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pygrav import progress
+from pygrav.arrays import norm
+from pygrav.errors import PygravError, warn
+from pygrav.files import PathLike
+from pygrav.formats.models import load_model
+from pygrav.lake.schema import TRACKING
+from pygrav.lake.store import Lake
+from pygrav.model import GravityModel
+from pygrav.simulation.coverage import Coverage, Track, coverage
+from pygrav.simulation.flight import Piece, fly, spans
+from pygrav.simulation.identity import data_digest
+from pygrav.simulation.instruments import Mission
+from pygrav.simulation.loading import ScenarioSource, load_scenario
+from pygrav.simulation.scenario import EQUATORIAL_RADIUS, Scenario
+
+_TOLERATED_DRIFT = 0.10
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """What `simulate` made.
+
+    `truth` is the tide-free field that was flown. `summary` has ``rows`` by table, ``altitude_km``
+    (mean, by satellite), ``separation_km`` (least, mean and greatest, by pair) and ``coverage``.
+    """
+
+    truth: GravityModel
+    summary: dict[str, Any]
+    lake: Path
+
+    def __repr__(self) -> str:
+        rows = ", ".join(f"{count} {table}" for table, count in self.summary["rows"].items())
+        return f"<Simulation in {self.lake}: truth {self.truth.name}, rows: {rows}>"
+
+
+def simulate(
+    scenario: ScenarioSource,
+    *,
+    lake: PathLike,
+    overrides: Mapping[str, Any] | None = None,
+    case: str | None = None,
+) -> Simulation:
+    """Simulate a mission into `lake`, which is made if need be.
+
+    `scenario` is a TOML file, a bundled name or a dictionary of the same shape. `overrides` maps
+    dotted keys to values. Without `case`, the scenario's cases and sweep are ignored.
+    """
+    mission = load_scenario(scenario, overrides=overrides, case=case)
+    (simulation,) = simulate_together([(mission, lake)])
+    for caution in cautions(mission, simulation.summary):
+        warn(caution)
+    return simulation
+
+
+def load_truth(scenario: Scenario) -> GravityModel:
+    """The scenario's field at its start, tide-free because the simulated tides are the full ones."""
+    name, degree = scenario.truth.model, scenario.truth.degree
+    try:
+        model = load_model(name, epoch=scenario.epoch, max_degree=degree)
+    except PygravError as error:
+        raise PygravError(f"truth.model: {error}") from error
+    if model.degree < degree:
+        raise PygravError(f"truth.degree: {name} ends at degree {model.degree}, below {degree}")
+    return replace(model.to_tide_system("tide_free"), sigma_c=None, sigma_s=None)
+
+
+def simulate_together(targets: Sequence[tuple[Scenario, PathLike]]) -> list[Simulation]:
+    """Fill a lake for each of several scenarios that share their orbits, flying those once."""
+    first = targets[0][0]
+    truth = load_truth(first)
+    recorders = [_Recorder(scenario, lake) for scenario, lake in targets]
+    with progress.task("simulating", len(spans(first))) as advance:
+        for piece in fly(first, truth):
+            for recorder in recorders:
+                recorder.record(piece)
+            advance()
+    return [Simulation(truth, each.summary(truth), each.lake.path) for each in recorders]
+
+
+def cautions(scenario: Scenario, summary: Mapping[str, Any]) -> list[str]:
+    """What a designer should know of the flown orbits before trusting a recovery from them."""
+    found = []
+    if scenario.recovery and summary["coverage"]:
+        found += Coverage(**summary["coverage"]).faults(scenario.recovery.degree)
+    for name, (least, _, greatest) in summary["separation_km"].items():
+        pair = scenario.pairs[name]
+        allowed = (_TOLERATED_DRIFT + 2 * pair.eccentricity) * pair.separation_km
+        if max(greatest - pair.separation_km, pair.separation_km - least) > allowed:
+            found.append(
+                f"the separation of {name} ranges from {least:.0f} to {greatest:.0f} km, for want"
+                " of station keeping; shorten the mission or move it off a resonant altitude"
+            )
+    return found
+
+
+class _Recorder:
+    """Writes one scenario's observations and keeps the figures for its summary."""
+
+    def __init__(self, scenario: Scenario, lake: PathLike) -> None:
+        self.lake = Lake(lake, create=True)
+        self._scenario, self._mission = scenario, Mission(scenario)
+        self._source = f"simulation-{data_digest(scenario)}"
+        self._rows: dict[str, int] = {}
+        self._tracks = {
+            name: Track(scenario.carried(name).orbit.step or scenario.step)
+            for name in scenario.names
+        }
+        self._separations: dict[str, list[list[float]]] = {name: [] for name in scenario.pairs}
+        self._checked: set[tuple[str, str]] = set()
+        for table in TRACKING:
+            for name in scenario.names:
+                self._refuse_to_mix(table, name)
+
+    def _refuse_to_mix(self, table: str, satellite: str) -> None:
+        """Rows of another world under the same name would give a field that is neither's."""
+        if (table, satellite) in self._checked:
+            return
+        self._checked.add((table, satellite))
+        sources = self.lake.scan(table, satellite=satellite).select("source")
+        other = sources.filter(~pl.col("source").str.starts_with(self._source)).head(1).collect()
+        if len(other):
+            raise PygravError(
+                f"the lake {self.lake.path} already has other data of {satellite} (from"
+                f" {other.item()}); simulate into a new lake, or rename the satellite"
+            )
+
+    def record(self, piece: Piece) -> None:
+        # A new source starts a new arc, which is what a jump of the node needs.
+        source = f"{self._source}-leg-{piece.leg}" if piece.leg else self._source
+        for batch in self._mission.observe(piece):
+            assert batch.satellite is not None
+            self._refuse_to_mix(batch.table, batch.satellite)
+            self.lake.write(batch.table, batch.satellite, batch.frame, source=source)
+            self._rows[batch.table] = self._rows.get(batch.table, 0) + len(batch.frame)
+            if batch.table == "orbit" and batch.satellite in self._tracks:
+                position = batch.frame.select("x", "y", "z").to_numpy()
+                self._tracks[batch.satellite].add(batch.frame["time"].to_numpy(), position)
+        for name, both in self._scenario.members.items():
+            first, second = (piece.trajectories[member].position for member in both)
+            km = norm(second - first) / 1e3
+            self._separations[name].append([km.min(), km.mean(), km.max(), len(km)])
+
+    def summary(self, truth: GravityModel) -> dict[str, Any]:
+        tracks = {name: track for name, track in self._tracks.items() if track.crossings}
+        followers = {second for _, second in self._scenario.members.values()}
+        distinct = [track for name, track in tracks.items() if name not in followers]
+        separations = {}
+        for name, pieces in self._separations.items():
+            least, mean, greatest, count = np.array(pieces).T
+            figures = least.min(), np.average(mean, weights=count), greatest.max()
+            separations[name] = [float(figure) for figure in figures]
+        return {
+            "rows": self._rows,
+            "altitude_km": {
+                n: (t.mean_radius - EQUATORIAL_RADIUS) / 1e3 for n, t in tracks.items()
+            },
+            "separation_km": separations,
+            "coverage": asdict(coverage(distinct, truth.gm)) if distinct else None,
+        }
