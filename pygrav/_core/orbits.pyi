@@ -1,0 +1,52 @@
+from collections.abc import Callable, Sequence
+
+from pygrav.arrays import Floats, Ints
+
+STEP: int
+BLOCK: int
+MARGIN: int
+REACH: int
+MAX_DEGREE: int
+RE_ENTRY_HEIGHT: float
+EARTH_RATE: float
+EARTH_RADIUS: float
+GM_EARTH: float
+GM_SUN: float
+GM_MOON: float
+
+class Series:
+    def __init__(self, blocks: Sequence[int], nodes: Floats) -> None: ...
+    def at(self, nanoseconds: Ints) -> Floats: ...
+
+class Patterns:
+    def __init__(self, vectors: Floats) -> None: ...
+
+class Snapshots:
+    def __init__(self, nanoseconds: Ints, vectors: Floats) -> None: ...
+
+class Background:
+    def __init__(
+        self,
+        bodies: Series,
+        sun: bool,
+        moon: bool,
+        relativity: bool,
+        tides: tuple[Patterns, Series] | None,
+        loads: Snapshots | None,
+    ) -> None: ...
+    def acceleration(
+        self, nanoseconds: Ints, position: Floats, velocity: Floats | None
+    ) -> Floats: ...
+
+def orientation(nanoseconds: Ints, angles: Series | None) -> tuple[Floats, Floats, Floats]: ...
+def integrate(
+    initial: tuple[int, Sequence[float], Sequence[float]],
+    steps: tuple[float, int, int],
+    field: tuple[Floats, float, float],
+    angles: Series | None,
+    background: Background | None,
+    surface: tuple[Series, float, float, float] | None,
+    extra: Sequence[tuple[Floats, Floats, str, int]],
+    poll: Callable[[], None],
+    /,
+) -> tuple[Floats, float | None]: ...

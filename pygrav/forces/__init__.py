@@ -1,0 +1,1 @@
+"""The forces on a satellite besides the static field, and the orbits that result."""

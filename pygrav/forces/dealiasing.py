@@ -1,0 +1,100 @@
+"""Non-tidal atmosphere and ocean: finding the AOD1B sets that a span of time needs."""
+
+import re
+import threading
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pygrav import harmonics, time
+from pygrav._core import orbits
+from pygrav.arrays import Floats, Times
+from pygrav.errors import PygravError
+from pygrav.formats import aod1b
+from pygrav.formats.source import is_clutter, read_sources
+
+# The products have a set every 3 or 6 hours; a wider spacing is a missing file.
+_WIDEST_SPACING = np.timedelta64(6, "h")
+_DATE_IN_NAME = re.compile(r"AOD1B_(\d{4}-\d\d(?:-\d\d)?)_", re.IGNORECASE)
+_reading = threading.Lock()
+
+
+def load_snapshots(paths: tuple[str, ...], times: Times, degree: int) -> orbits.Snapshots:
+    """The sets around `times` from AOD1B files, archives and folders, up to `degree`."""
+    first, last = times.min(), times.max()
+    sets: dict[np.datetime64, tuple[Path, Floats]] = {}
+    for file in _files(paths):
+        if not _may_hold(file, first - _WIDEST_SPACING, last + _WIDEST_SPACING):
+            continue
+        # Threads on neighbouring days want the same files, which are slow to unpack.
+        with _reading:
+            content = _read(file, degree, file.stat().st_mtime_ns)
+        if not content and str(file) in paths:
+            raise PygravError(f"{file} is not an AOD1B file, nor an archive of such files")
+        for epoch, vector in content:
+            other, known = sets.setdefault(epoch, (file, vector))
+            if not np.array_equal(known, vector):
+                raise PygravError(
+                    f"{other} and {file} differ at {epoch}; give one release of AOD1B only"
+                )
+    epochs = np.array(sorted(sets), "datetime64[s]")
+    used = epochs[_needed(epochs, times, paths)]
+    return orbits.Snapshots(time.nanoseconds(used), _stacked([sets[epoch][1] for epoch in used]))
+
+
+def _needed(epochs: Times, times: Times, paths: tuple[str, ...]) -> np.ndarray:
+    """Which of the ascending `epochs` bound the intervals that hold `times`."""
+    starts = np.flatnonzero(np.diff(epochs) <= _WIDEST_SPACING)
+    found = np.searchsorted(epochs[starts], times, side="right") - 1
+    covered = found >= 0
+    if len(starts):
+        covered &= times <= epochs[starts[found] + 1]
+    if not covered.all():
+        raise PygravError(
+            f"AOD1B in {', '.join(paths[:3])}{', …' if len(paths) > 3 else ''} does not cover "
+            f"{times[~covered].min().astype('datetime64[s]')}. Add the missing days, or narrow the "
+            "span; a day's last hours need the first set of the next day's file"
+        )
+    used = starts[np.unique(found)]
+    return np.union1d(used, used + 1)
+
+
+def _stacked(vectors: list[Floats]) -> Floats:
+    n = harmonics.labels(max(map(harmonics.degree_of, vectors)))[0]
+    rows = np.zeros((len(vectors), len(n)))
+    for row, vector in zip(rows, vectors, strict=True):
+        row[n <= harmonics.degree_of(vector)] = vector
+    return rows
+
+
+def _files(paths: tuple[str, ...]) -> list[Path]:
+    files = []
+    for path in map(Path, paths):
+        if not path.exists():
+            raise PygravError(f"cannot find {path}; name AOD1B files or a folder of them")
+        found = sorted(path.rglob("*")) if path.is_dir() else [path]
+        files += [file for file in found if file.is_file() and not is_clutter(str(file))]
+    return files
+
+
+def _may_hold(file: Path, first: np.datetime64, last: np.datetime64) -> bool:
+    """GFZ's names give the day or month, which spares unpacking years of files."""
+    match = _DATE_IN_NAME.match(file.name)
+    try:
+        period = np.datetime64(match[1]) if match else None
+    except ValueError:
+        period = None
+    return period is None or bool(period <= last and first <= period + 1)
+
+
+@lru_cache(40)
+def _read(file: Path, degree: int, _changed: int) -> list[tuple[np.datetime64, Floats]]:
+    content = []
+    for source in filter(aod1b.recognises, read_sources(file)):
+        product = aod1b.read_aod1b(source, degree)
+        n = harmonics.labels(product.degree)[0]
+        scale = product.gm / orbits.GM_EARTH * (product.radius / orbits.EARTH_RADIUS) ** n
+        # Degree 0 is balanced by water on land, and the origin is the centre of mass of all.
+        content += zip(product.time, product.vectors * scale * (n >= 2), strict=True)
+    return content

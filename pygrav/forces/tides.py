@@ -1,0 +1,68 @@
+"""All the tides as one time-variable field: fixed patterns of coefficients, with hourly weights."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from pygrav import eop, frames, harmonics, series
+from pygrav._core import orbits
+from pygrav.arrays import Floats, Times
+from pygrav.forces import ephemeris, solid
+from pygrav.forces.ocean import Ocean
+from pygrav.model import grs80
+
+
+@dataclass(frozen=True)
+class Tides:
+    """A choice of tides. The first patterns are the single coefficients up to `solid.DEGREE`."""
+
+    rotation: str
+    tide_system: str
+    solid: bool
+    pole: bool
+    ocean_pole: bool
+    ocean: Ocean | None
+
+    def covering(self, times: Times) -> tuple[orbits.Patterns, orbits.Series]:
+        """What the Rust core needs around `times`."""
+        return _patterns(self.ocean), series.covering(times, partial(_weight_spline, self))
+
+
+@lru_cache(4)
+def _patterns(ocean: Ocean | None) -> orbits.Patterns:
+    degree = max(solid.DEGREE, ocean.degree if ocean else 0)
+    n = harmonics.labels(degree)[0]
+    low = np.flatnonzero(n <= solid.DEGREE)
+    vectors = np.zeros((len(low) + (len(ocean.patterns) if ocean else 0), len(n)))
+    vectors[np.arange(len(low)), low] = 1
+    if ocean:
+        vectors[len(low) :, n <= ocean.degree] = ocean.patterns
+    return orbits.Patterns(vectors)
+
+
+@lru_cache(series.CACHED_BLOCKS)
+def _weight_spline(tides: Tides, block: int) -> Floats:
+    earth = frames.hourly(block, tides.rotation)
+    arguments = eop.doodson_arguments(earth.time, earth.angle)
+    stokes = np.zeros((len(earth.time), solid.DEGREE + 1, solid.DEGREE + 1), complex)
+    if tides.solid:
+        bodies = ephemeris.earth_fixed(block, tides.rotation)
+        stokes += solid.solid_tide(bodies[:, 0], bodies[:, 1], arguments)
+        # What the static field already holds of the permanent tide must not act twice.
+        stokes[:, 2, 0] -= _permanent_part(tides.tide_system)
+    if tides.pole and earth.pole is not None:
+        stokes += solid.pole_tide(earth.time, earth.pole)
+    if tides.ocean_pole and earth.pole is not None:
+        stokes += solid.ocean_pole_tide(earth.time, earth.pole)
+    n, m, is_sine = harmonics.labels(solid.DEGREE)
+    weights = np.where(is_sine, -stokes[:, n, m].imag, stokes[:, n, m].real)
+    if tides.ocean:
+        weights = np.hstack([weights, tides.ocean.weights(arguments)])
+    return series.spline(weights)
+
+
+def _permanent_part(tide_system: str) -> float:
+    """What C20 gains on going from the tide-free system to this one."""
+    tide_free = replace(grs80(), tide_system="tide_free")
+    return tide_free.to_tide_system(tide_system).c[2, 0] - tide_free.c[2, 0]

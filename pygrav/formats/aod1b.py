@@ -1,0 +1,104 @@
+"""GFZ's atmosphere and ocean de-aliasing product AOD1B, in its ASCII form."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygrav import harmonics, time
+from pygrav.arrays import Floats, Times
+from pygrav.errors import PygravError
+from pygrav.formats.source import Source
+from pygrav.formats.text import excerpt
+
+_TITLE = re.compile(
+    r"DATA SET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS FOR\s+(\S+\s+\S+)\s+OF TYPE\s+(\w+)\s*"
+)
+_LARGEST_COEFFICIENT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Aod1b:
+    """The sets of type ``glo`` (atmosphere plus ocean): a packed vector at each `time`."""
+
+    time: Times
+    vectors: Floats
+    gm: float
+    radius: float
+    degree: int
+
+
+def recognises(source: Source) -> bool:
+    """Whether the file has an AOD1B header."""
+    head = source.head().upper()
+    return "AOD1B" in head and "PRODUCER AGENCY" in head
+
+
+def read_aod1b(source: Source, max_degree: int) -> Aod1b:
+    """Read a file up to `max_degree`. Its epochs are taken as GPS time."""
+    header, *sets = source.text().upper().split("\nDATA SET")
+    gm = _header_number(source, header, "CONSTANT GM", 3.9e14, 4.1e14)
+    radius = _header_number(source, header, "CONSTANT A", 6.3e6, 6.4e6)
+    stated = int(_header_number(source, header, "MAXIMUM DEGREE", 0, 2190))
+    announced = _header_number(source, header, "NUMBER OF DATA SETS", 1, 1e6)
+    if len(sets) != announced:
+        raise source.error(
+            f"{len(sets)} data sets where the header announces {announced:.0f}; get the file again"
+        )
+    degree = min(stated, max_degree)
+    epochs, vectors = [], []
+    line = header.count("\n") + 2
+    for text in sets:
+        title, _, rows = text.partition("\n")
+        match = _TITLE.fullmatch("DATA SET" + title)
+        if not match:
+            raise source.error(f"cannot read the title {excerpt('DATA SET' + title, 70)}", line)
+        if match[3] == "GLO":
+            try:
+                epochs.append(time.parse_epoch("T".join(match[2].split())))
+            except PygravError:
+                raise source.error(f"{excerpt(match[2])} is not a date and time", line) from None
+            vectors.append(_vector(source, rows, line, int(match[1]), stated, degree))
+        line += text.count("\n") + 1
+    if not epochs:
+        raise source.error("no data set of type glo, the sum of atmosphere and ocean")
+    return Aod1b(np.array(epochs, "datetime64[s]"), np.array(vectors), gm, radius, degree)
+
+
+def _header_number(source: Source, header: str, label: str, low: float, high: float) -> float:
+    match = re.search(rf"^{label}\b[^:\n]*:[ \t]*(\d*\.?\d+(?:[ED][-+]?\d+)?)\s*$", header, re.M)
+    value = float(match[1].replace("D", "E")) if match else np.nan
+    if not low <= value <= high:
+        raise source.error(f"the header has no usable {label}; get the file again")
+    return value
+
+
+def _vector(source: Source, rows: str, line: int, count: int, stated: int, degree: int) -> Floats:
+    try:
+        if not rows.strip():
+            raise ValueError
+        table = np.loadtxt(io.StringIO(rows.replace("D", "E")), ndmin=2, comments=None)
+        n, m, c, s = table.T
+    except ValueError:
+        raise source.error(
+            "this data set has a line that is not degree, order, C and S; get the file again", line
+        ) from None
+    sound = (m >= 0) & (m <= n) & (n <= stated) & (n == np.rint(n)) & (m == np.rint(m))
+    sound &= (np.abs(c) < _LARGEST_COEFFICIENT) & (np.abs(s) < _LARGEST_COEFFICIENT)
+    if not sound.all():
+        raise source.error(
+            "an impossible degree, order or coefficient; get the file again",
+            line + 1 + int(np.argmin(sound)),
+        )
+    distinct = len(np.unique(n * (stated + 1) + m))
+    if not len(n) == distinct == count:
+        raise source.error(
+            f"this data set has {distinct} distinct coefficients in {len(n)} lines, not {count}; "
+            "get the file again",
+            line,
+        )
+    kept = n <= degree
+    square = np.zeros((2, degree + 1, degree + 1))
+    square[:, n[kept].astype(int), m[kept].astype(int)] = c[kept], s[kept]
+    return harmonics.pack(*square)
