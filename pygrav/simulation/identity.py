@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,19 @@ def _by_content(value: Any) -> Any:
         return {key: _by_content(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_by_content(item) for item in value]
-    if isinstance(value, str) and Path(value).is_absolute() and Path(value).is_file():
-        with open(value, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    return value
+    if not (isinstance(value, str) and Path(value).is_absolute()):
+        return value
+    path = Path(value)
+    if path.is_dir():
+        return sorted((file.name, file.stat().st_size) for file in path.iterdir())
+    return (
+        _file_digest(path, path.stat().st_mtime_ns, path.stat().st_size)
+        if path.is_file()
+        else value
+    )
+
+
+@cache
+def _file_digest(path: Path, *_changes_with: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

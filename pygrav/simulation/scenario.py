@@ -12,7 +12,7 @@ from pygrav.formats.dates import parse_times
 from pygrav.harmonics import MAX_DEGREE
 from pygrav.simulation.level1b_settings import Level1B
 from pygrav.simulation.noise import NoiseKey
-from pygrav.simulation.section import AnyCase, Axes, FileOrName, Name, Section, Step
+from pygrav.simulation.section import AnyCase, Axes, FileOrFolder, FileOrName, Name, Section, Step
 from pygrav.time import to_gps
 
 EQUATORIAL_RADIUS = 6378136.3
@@ -59,7 +59,7 @@ class Forces(Section):
     ocean_tides: FileOrName = "FES2004"
     ocean_tide_error: float = Field(0.0, ge=0, le=1)
     density_scale: float = Field(1.0, ge=0)
-    aod1b: Annotated[tuple[FileOrName, ...], Listed] = ()
+    aod1b: Annotated[tuple[FileOrFolder, ...], Listed] = ()
     pulses: Annotated[Pulses | None, Removable] = None
 
 
@@ -217,7 +217,7 @@ class Recovery(Section):
     background: BackgroundName | None = None
     earth_rotation: Rotation | None = None
     ocean_tides: FileOrName | None = None
-    aod1b: Annotated[tuple[FileOrName, ...], Listed] | None = None
+    aod1b: Annotated[tuple[FileOrFolder, ...], Listed] | None = None
     components: Annotated[tuple[Component, ...], Listed] | None = None
     kinetic: Annotated[Literal["default", "paper"], AnyCase] = "default"
     noise: Annotated[Literal["auto", "white"], AnyCase] = "auto"

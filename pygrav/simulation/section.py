@@ -44,12 +44,19 @@ def _whole_milliseconds(step: float) -> float:
     return step
 
 
-def _beside_scenario(value: str, info: ValidationInfo) -> str:
-    folder = (info.context or {}).get("folder", Path())
-    for path in (folder / value, Path(value)):
-        if path.is_file():
+def _places(value: str, info: ValidationInfo) -> tuple[Path, Path]:
+    return (info.context or {}).get("folder", Path()) / value, Path(value)
+
+
+def _file_or_name(value: str, info: ValidationInfo) -> str:
+    return next((str(path.resolve()) for path in _places(value, info) if path.is_file()), value)
+
+
+def _existing(value: str, info: ValidationInfo) -> str:
+    for path in _places(value, info):
+        if path.exists():
             return str(path.resolve())
-    return value
+    raise ValueError(f"there is no file or folder {value}")
 
 
 AnyCase = BeforeValidator(_lower)
@@ -64,5 +71,8 @@ Axes = Annotated[tuple[float, float, float], BeforeValidator(_three)]
 Step = Annotated[float, Field(ge=0.1, le=3600), AfterValidator(_whole_milliseconds)]
 """A sampling interval in seconds."""
 
-FileOrName = Annotated[str, Field(min_length=1), AfterValidator(_beside_scenario)]
+FileOrName = Annotated[str, Field(min_length=1), AfterValidator(_file_or_name)]
 """A bundled name, or a file, which is looked for beside the scenario first."""
+
+FileOrFolder = Annotated[str, Field(min_length=1), AfterValidator(_existing)]
+"""A path, which is looked for beside the scenario first."""

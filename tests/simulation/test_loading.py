@@ -134,7 +134,10 @@ def test_cases_multiply_with_sweeps(saved):
     assert [pair.separation_km for pair in pairs] == [110, 110, 330, 330, 50, 50]
     assert [pair.altitude_km for pair in pairs] == [350] * 4 + [480.5] * 2
     noises = [case.scenario.ranging.range_rate_noise for case in cases]
-    assert [(noise.sigma, noise.correlation) for noise in noises] == [(1e-7, 0.85), (1e-6, 0.85)] * 3
+    assert [(noise.sigma, noise.correlation) for noise in noises] == [
+        (1e-7, 0.85),
+        (1e-6, 0.85),
+    ] * 3
 
 
 def test_overrides_outrank_cases_and_sweeps(saved):

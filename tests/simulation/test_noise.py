@@ -50,7 +50,9 @@ def test_a_tabulated_spectrum_is_joined_by_power_laws():
 
 def test_derived_noise_is_the_derivative_of_the_same_series():
     smooth = Noise(spectrum=[(1e-4, 1), (1e-2, 1e-10)])
-    value, rate, curve = (s.samples(0, 5000)[:, 0] for s in chain(dict(a=smooth, b=None, c=None), 1, "x", 10))
+    value, rate, curve = (
+        s.samples(0, 5000)[:, 0] for s in chain(dict(a=smooth, b=None, c=None), 1, "x", 10)
+    )
     assert np.std(np.gradient(value, 10)[1:-1] - rate[1:-1]) < 1e-4 * rate.std()
     assert np.std(np.diff(value, 2) / 100 - curve[1:-1]) < 1e-3 * curve.std()
 
@@ -60,7 +62,9 @@ def test_a_derivative_with_its_own_noise_gets_only_that():
     assert [series is None for series in chain(noises, 1, "x", 10)] == [False, True, True]
 
 
-@pytest.mark.parametrize("noise", [Noise(sigma=1), Noise(sigma=1, correlation=0.9, interval=5), RANGE])
+@pytest.mark.parametrize(
+    "noise", [Noise(sigma=1), Noise(sigma=1, correlation=0.9, interval=5), RANGE]
+)
 def test_pieces_join_into_the_whole(noise):
     series = Series.of(noise, Stream(3, "a"), 10)
     whole = series.samples(0, 40_000)
