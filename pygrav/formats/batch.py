@@ -9,16 +9,32 @@ It names satellites as the file does. Ingest applies ``--satellite`` and ``--pro
 that orbits are plausible, and fills in ``source``.
 """
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from pygrav.arrays import Floats, Times
 from pygrav.errors import PygravError
+from pygrav.formats.dates import DATE_ORDERS
+
+TIME_SCALES = ("gps", "utc", "tai", "tt", "gal", "glo", "qzs", "irn", "bdt")
+LENGTH_UNITS = {"m": 1.0, "km": 1e3, "dm": 0.1, "cm": 1e-2, "mm": 1e-3}
+VELOCITY_UNITS = {f"{name}/s": factor for name, factor in LENGTH_UNITS.items()}
+FRAMES = {
+    "terrestrial": ("earth-fixed", "ecef", "itrf", "itrs"),
+    "celestial": ("inertial", "eci", "gcrf", "gcrs", "icrf"),
+    "satellite": ("body", "srf"),
+}
+"""Each frame, and its other names."""
 
 
 class Skipped(PygravError):
     """Raised by `read` for a sound file with nothing that the lake stores; says what it is."""
+
+
+class Unrecognised(Skipped):
+    """No reader knows the file."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +62,39 @@ class Batch:
     table: str
     satellite: str | None
     frame: pl.DataFrame
+
+
+def read_options(
+    frame: str | None,
+    length_unit: str | None,
+    velocity_unit: str | None,
+    time_scale: str | None,
+    date_order: str | None,
+    columns: str | Sequence[str] | None,
+) -> ReadOptions:
+    """Options from the user's words, checked and in their standard spelling."""
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    return ReadOptions(
+        frame=_choice("frame", frame and (frame_named(frame) or frame), FRAMES),
+        length_unit=_choice("length unit", length_unit, LENGTH_UNITS),
+        velocity_unit=_choice("velocity unit", velocity_unit, VELOCITY_UNITS),
+        time_scale=_choice("time scale", time_scale, TIME_SCALES),
+        date_order=_choice("date order", date_order, DATE_ORDERS),
+        columns=tuple(name.strip() for name in columns) if columns else None,
+    )
+
+
+def _choice(what: str, value: str | None, choices: Collection[str]) -> str | None:
+    if value is not None and value.strip().lower() not in choices:
+        raise PygravError(f"unknown {what} {value!r}; use one of {', '.join(choices)}")
+    return value and value.strip().lower()
+
+
+def frame_named(name: str) -> str | None:
+    """The key of `FRAMES` that `name` stands for."""
+    name = name.strip().lower()
+    return next((frame for frame, others in FRAMES.items() if name in (frame, *others)), None)
 
 
 def orbit_frame(

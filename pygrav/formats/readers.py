@@ -2,12 +2,22 @@
 
 import importlib
 import importlib.util
+from collections.abc import Sequence
 from types import ModuleType
 
+from pygrav.formats import plain
+from pygrav.formats.batch import Batch, ReadOptions, Skipped, Unrecognised
+from pygrav.formats.plausibility import check_batch
+from pygrav.formats.satellites import name_batches
 from pygrav.formats.source import Source
 
 # Plain tables come last: they are the least particular about what they recognise.
-_READERS = ("sp3", "level1b", "graz", "champ", "rinex", "clock", "antex", "plain")
+_READERS = ("sp3", "level1b", "graz", "champ", "rinex", "clock", "plain")
+
+ADVICE = (
+    "pygrav reads SP3, GRACE Level-1B, TU Graz, CHAMP, RINEX and clock files, and CSV or Parquet; "
+    f"{plain.EXPECTED}. For a table with no header, give --columns"
+)
 
 
 def find_reader(source: Source) -> ModuleType | None:
@@ -16,6 +26,23 @@ def find_reader(source: Source) -> ModuleType | None:
         if not importlib.util.find_spec(f"pygrav.formats.{name}"):
             continue
         reader = importlib.import_module(f"pygrav.formats.{name}")
-        if hasattr(reader, "recognises") and reader.recognises(source):
+        if reader.recognises(source):
             return reader
     return None
+
+
+def read_batches(
+    source: Source, options: ReadOptions, satellites: Sequence[str] = ()
+) -> tuple[list[Batch], dict[str, str]]:
+    """A file's rows, checked and named, and what `satellites` made of the file's own names."""
+    reader = find_reader(source)
+    if reader is None and options.columns and plain.could_be_table(source):
+        reader = plain
+    if reader is None:
+        raise Unrecognised("not a known kind of tracking file" if source.data else "empty")
+    batches = [batch for batch in reader.read(source, options) if len(batch.frame)]
+    if not batches:
+        raise Skipped("no records")
+    for batch in batches:
+        check_batch(source, batch)
+    return name_batches(source, batches, satellites)

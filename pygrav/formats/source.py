@@ -57,20 +57,24 @@ def read_source(path: PathLike) -> Source:
     return first
 
 
-def read_sources(path: PathLike) -> Iterator[Source]:
-    """Every file in `path`, through any nesting of gzip, bzip2, xz, compress, zip and tar."""
+def read_sources(path: PathLike, *, name: str | None = None) -> Iterator[Source]:
+    """Every file in `path`, through any nesting of gzip, bzip2, xz, compress, zip and tar.
+
+    `name` stands for the path in messages.
+    """
     file = Path(path)
+    name = name or str(file)
     try:
         if file.is_dir():
-            raise PygravError(f"{file} is a folder; give the name of a file")
+            raise PygravError(f"{name} is a folder; give the name of a file")
         if file.stat().st_size > MAX_SIZE:
-            raise _too_large(str(file))
+            raise _too_large(name)
         with file.open("rb") as stream:
-            data = _Allowance(MAX_SIZE).read(stream, str(file))
+            data = _Allowance(MAX_SIZE).read(stream, name)
     except OSError as error:
-        raise PygravError(f"cannot read {file}: {error.strerror or error}") from None
+        raise PygravError(f"cannot read {name}: {error.strerror or error}") from None
     allowance = _Allowance(_FREE_SIZE + MAX_RATIO * len(data))
-    yield from _unpack(Source(str(file), data), allowance, 0)
+    yield from _unpack(Source(name, data), allowance, 0)
 
 
 def is_clutter(name: str) -> bool:

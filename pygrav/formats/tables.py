@@ -28,7 +28,7 @@ Required = Collection[str] | Callable[[set[str]], bool]
 _BLANKS = " "
 _SEPARATORS = ("\t", ";", ",", "|", _BLANKS)
 _HEAD_SIZE = 1 << 16
-_COMMENT = ("#", "%", "//")
+_COMMENT = ("#", "%", "//", "```")
 _BRACKETS = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT = (
     r"(?:[kdcmµμun]?m|meters?|metres?)(?:(?:[/_ ]|per|_per_|p)?s(?:ec)?(?:\^?-?[12²])?)?"
@@ -130,6 +130,10 @@ def read_table(
         cells, numbers = cells[1:], numbers[1:]
     if cells.is_empty():
         raise source.error("the table has a header but no rows")
+    if numbers[-1] == len(lines) and _ends_abruptly(cells[:, -1]):
+        raise source.error(
+            "the file stops in the middle of this line; complete the line or remove it", len(lines)
+        )
     return _table(source, cells, known, numbers, separator)
 
 
@@ -160,7 +164,7 @@ def _table(
                 f"{name}; rename or remove one"
             )
         headings[name] = heading
-    units = {name: unit for _, name, unit in known if unit and unit != "-"}
+    units = {name: unit for _, name, unit in known if unit.strip("-")}
     return TextTable(source, cells, headings, units, lines, separator)
 
 
@@ -259,8 +263,15 @@ def _is_comment(line: str) -> bool:
 def _is_unit_row(cells: Sequence[str | None]) -> bool:
     stated = [cell.lower().strip("()[]{}") for cell in cells if cell]
     return not any(re.search(r"^[+-]?[\d.]", cell) for cell in stated) and any(
-        re.fullmatch(_UNIT, cell) for cell in stated
+        re.fullmatch(rf"{_UNIT}|-+", cell) for cell in stated
     )
+
+
+def _ends_abruptly(last_column: pl.Series) -> bool:
+    """Whether the final cell lacks the decimals that all the cells above it have."""
+    decimals = last_column.tail(50).str.extract(r"[.,](\d+)$").str.len_chars().fill_null(0)
+    above = decimals[:-1]
+    return len(above) >= 5 and above.n_unique() == 1 and decimals[-1] < above[0] - 1
 
 
 def _join_time(line: str) -> str:
@@ -294,7 +305,7 @@ def _split_rows(
     # A label such as "#12" may begin a row, so only a line of another shape is a comment.
     shaped = line.str.count_matches(separator, literal=True) == width - 1
     label = line.str.contains(r"^#\d") & shaped & ~line.str.contains(r"^#\d*[-/.,]\d")
-    rows = rows.filter(~line.str.contains(r"^\s*(#|%|//)") | label)
+    rows = rows.filter(~line.str.contains(r"^\s*(#|%|//|```)") | label)
     if start:  # files joined end to end repeat their header
         rows = rows.filter(line != lines[start - 1]) if _has_letters(lines[start - 1]) else rows
     if rows["line"].str.contains('"', literal=True).any():

@@ -72,8 +72,9 @@ def _wide_encoding(data: bytes) -> str | None:
 def _tidy(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    # Files joined end to end keep their marks; old DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").removesuffix("\x1a")
+    # Files joined end to end keep their marks, text from a web page has no-break spaces, and
+    # old DOS programs end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").replace("\xa0", " ").removesuffix("\x1a")
 
 
 def _check_line_length(text: str, name: str) -> None:

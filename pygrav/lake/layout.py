@@ -1,6 +1,7 @@
 """Where things are in a lake. Paths are relative to its folder."""
 
 import os
+import zlib
 from datetime import date
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -16,7 +17,6 @@ MARKER = "lake.json"
 RUNS = "runs"
 RECORD = "run.json"
 OVERLAPS = "overlaps"
-DAY_FILE = "data.parquet"
 MAX_NAME_BYTES = 240
 """Of a satellite or run name once percent-encoded; file systems stop at 255."""
 
@@ -55,6 +55,11 @@ def day_folder(table: Table, name: str, day: date) -> Path:
     return owner_folder(table, name) / f"date={day.isoformat()}"
 
 
+def day_file(table: Table, satellite: str, day: date) -> Path:
+    """The one file of a day of tracking data."""
+    return day_folder(table, satellite, day) / "data.parquet"
+
+
 def partition_of(file: Path) -> tuple[str, date]:
     """The satellite or run, and the day, that a table's file belongs to."""
     owner, day = (folder.partition("=")[2] for folder in file.parts[-3:-1])
@@ -80,11 +85,20 @@ def split_days(frame: pl.DataFrame) -> dict[date, pl.DataFrame]:
     return {key[0]: part for key, part in parts.items()}
 
 
-def read_file(path: Path) -> pl.DataFrame | None:
+def file_digest(path: Path) -> str:
+    """The size and CRC-32 by which a run's record lists a file."""
+    size = crc = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 22):
+            size, crc = size + len(chunk), zlib.crc32(chunk, crc)
+    return f"{size}:{crc:08x}"
+
+
+def read_file(path: Path, *, columns: list[str] | None = None) -> pl.DataFrame | None:
     """One Parquet file of a lake, or None if there is none."""
     try:
         # One open and one read, so a writer that replaces the file meanwhile does no harm.
-        return pl.read_parquet(path.read_bytes())
+        return pl.read_parquet(path.read_bytes(), columns=columns)
     except FileNotFoundError:
         return None
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:

@@ -55,7 +55,7 @@ def checksum(part: pl.DataFrame) -> int:
 
 def stored_parts(root: Path, table: Table, satellite: str, day: date) -> list[pl.DataFrame]:
     """The parts that the lake holds for a day, hidden rows included."""
-    shown = layout.read_file(root / layout.day_folder(table, satellite, day) / layout.DAY_FILE)
+    shown = layout.read_file(root / layout.day_file(table, satellite, day))
     hidden = layout.read_file(root / layout.overlap_file(table, satellite, day))
     frames = [frame for frame in (shown, hidden) if frame is not None]
     return pl.concat(frames).sort(table.key).partition_by("checksum") if frames else []
@@ -85,13 +85,13 @@ def update_day(
             ]
     parts = {part["checksum"][0]: part for part in (*kept, *new) if len(part)}
     rivals = {a["source"][0] for a in new for b in parts.values() if _rivals(table, a, b)}
-    folder = layout.day_folder(table, satellite, day)
-    day_file, overlap_file = folder / layout.DAY_FILE, layout.overlap_file(table, satellite, day)
+    day_file = layout.day_file(table, satellite, day)
+    overlap_file = layout.overlap_file(table, satellite, day)
     if set(parts) == {part["checksum"][0] for part in old} and (stage.root / day_file).exists():
         return DayChange(rivals=tuple(rivals))
     before = len(resolve(table, old)[0]) if old else 0
     if not parts:
-        return DayChange((folder, overlap_file), -before)
+        return DayChange((day_file.parent, overlap_file), -before)
     shown, hidden = resolve(table, list(parts.values()))
     stage.write(stage.tree / day_file, shown)
     if len(hidden):

@@ -23,7 +23,7 @@ class RunWriter:
     name: str
     stage: Stage
     record: dict[str, Any] = field(default_factory=dict)
-    """Stored as ``run.json``, with ``name``, ``created`` and the list of files added."""
+    """Stored as ``run.json``, with ``name``, ``created`` and the checksums of its files added."""
 
     @property
     def folder(self) -> Path:
@@ -49,7 +49,7 @@ class RunWriter:
         tree = self.stage.tree
         with writing_to(self.stage.root):
             files = {
-                path.relative_to(tree).as_posix(): path.stat().st_size
+                path.relative_to(tree).as_posix(): layout.file_digest(path)
                 for folder in (tree / residuals, self.folder)
                 for path in sorted(folder.rglob("*"))
                 if path.is_file()

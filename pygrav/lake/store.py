@@ -14,6 +14,7 @@ from pygrav.errors import PygravError
 from pygrav.files import PathLike
 from pygrav.lake import layout, overlaps
 from pygrav.lake.runs import RunWriter
+from pygrav.lake.scanning import scan_files
 from pygrav.lake.schema import RESIDUALS, TABLES, TIME, TRACKING, Table, table_named
 from pygrav.lake.transaction import locked, settle, staging, writing_to
 
@@ -213,29 +214,6 @@ class Lake:
                 f"the lake {self.path} has format version {version}, newer than the version "
                 f"{layout.FORMAT_VERSION} that this pygrav knows; upgrade pygrav"
             )
-
-
-def scan_files(table: Table, files: list[Path]) -> pl.LazyFrame:
-    """Files of one table as a lazy frame."""
-    if not files:
-        return pl.LazyFrame(schema={**table.columns, **table.partitions})
-    if "=" in str(files[0].parents[3]):
-        # Polars would take a folder such as ``altitude=400`` above the lake for a partition.
-        return pl.concat(_scan_with_partitions(table, file) for file in files)
-    # With the schema given, Polars opens no file that a filter on the folder names rules out.
-    return pl.scan_parquet(
-        files,
-        glob=False,
-        schema=dict(table.columns),
-        hive_partitioning=True,
-        hive_schema=dict(table.partitions),
-    )
-
-
-def _scan_with_partitions(table: Table, file: Path) -> pl.LazyFrame:
-    owner, day = layout.partition_of(file)
-    rows = pl.scan_parquet(file, glob=False, schema=dict(table.columns), hive_partitioning=False)
-    return rows.with_columns(pl.lit(owner).alias(table.owner), date=pl.lit(day))
 
 
 def _tracking_table(name: str) -> Table:

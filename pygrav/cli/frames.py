@@ -1,0 +1,77 @@
+"""Printing and saving tables."""
+
+import sys
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from pygrav import progress
+from pygrav.errors import PygravError
+from pygrav.files import atomic_output
+from pygrav.formats.export import spreadsheet_safe
+from pygrav.lake.sql import explained_failures
+
+_ROWS_SHOWN = 1000
+
+
+def show(
+    rows: pl.DataFrame | pl.LazyFrame,
+    form: str | None = None,
+    out: Path | None = None,
+    *,
+    digits: int | None = None,
+) -> None:
+    """Write `rows` as ``table``, ``csv`` or ``parquet``. `digits` rounds a table's floats."""
+    suffix = out.suffix.lower().lstrip(".") if out else ""
+    form = form or (suffix if suffix in ("csv", "parquet") else "table")
+    if out is not None:
+        with atomic_output(out) as scratch, scratch.open("wb") as file:
+            _write(rows.lazy(), form, file, digits)
+        return
+    if form == "parquet" and sys.stdout.isatty():
+        raise PygravError("Parquet is not for a terminal; give --out FILE or redirect the output")
+    sys.stdout.flush()
+    _write(rows.lazy(), form, sys.stdout.buffer, digits)
+    sys.stdout.buffer.flush()
+
+
+def _write(rows: pl.LazyFrame, form: str, file: IO[bytes], digits: int | None) -> None:
+    with explained_failures():
+        if form == "parquet":
+            rows.sink_parquet(file)
+        elif form == "csv":
+            # Batch by batch, so that a closed pipe or a full disk is Python's own error.
+            header = True
+            for batch in rows.collect_batches():
+                file.write(spreadsheet_safe(batch).write_csv(include_header=header).encode())
+                header = False
+            if header:
+                file.write(pl.DataFrame(schema=rows.collect_schema()).write_csv().encode())
+        else:
+            frame = rows.head(_ROWS_SHOWN + 1).collect(engine="streaming")
+            file.write(_as_text(frame.head(_ROWS_SHOWN), digits).encode())
+            if len(frame) > _ROWS_SHOWN:
+                progress.note(
+                    f"Only the first {_ROWS_SHOWN} rows are shown; --format csv gives all."
+                )
+
+
+def _as_text(frame: pl.DataFrame, digits: int | None) -> str:
+    columns = []
+    for values in frame:
+        cells = [values.name, *_cells(values, digits)]
+        width = max(map(len, cells))
+        pad = str.rjust if values.dtype.is_numeric() else str.ljust
+        columns.append([pad(cell, width) for cell in cells])
+    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*columns, strict=True))
+
+
+def _cells(values: pl.Series, digits: int | None) -> list[str]:
+    if values.dtype == pl.Datetime:
+        values = values.dt.to_string("%Y-%m-%dT%H:%M:%S%.f")
+    cells = []
+    for value in values.to_list():
+        text = f"{value:.{digits}g}" if digits and isinstance(value, float) else str(value)
+        cells.append("-" if value is None else text if text.isprintable() else repr(text))
+    return cells

@@ -1,0 +1,97 @@
+"""Writing SP3-d orbit files."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from pygrav.arrays import Times
+from pygrav.errors import PygravError
+from pygrav.files import PathLike, atomic_output
+from pygrav.formats.satellites import SP3_NAMES
+from pygrav.time import MJD_ZERO
+
+_GPS_START = np.datetime64("1980-01-06", "ns")
+_NO_CLOCK = 999_999.999999
+
+
+def write_sp3(
+    path: PathLike, orbits: Mapping[str, pl.DataFrame], *, comments: Sequence[str] = ()
+) -> None:
+    """Write orbits as SP3-d, Earth-fixed and in GPS time, to the format's 1 mm and 1e-7 m/s.
+
+    `orbits` maps a satellite's name to rows like the lake's: ``time, x, y, z``, and optionally
+    ``vx, vy, vz`` and ``clock``, in SI units. A name with no SP3 identifier gets one from L99 down.
+    """
+    if not orbits or any(frame.is_empty() for frame in orbits.values()):
+        raise PygravError(f"there is no orbit to write to {path}")
+    identifiers = _identifiers(list(orbits))
+    times = pl.concat(f["time"].cast(pl.Datetime("ns")) for f in orbits.values()).unique().sort()
+    moving = any("vx" in f.columns and f["vx"].is_not_null().any() for f in orbits.values())
+    columns = [[_epoch_text("*  ", time) for time in times.to_numpy()]]
+    for name, frame in orbits.items():
+        frame = frame.with_columns(pl.col("time").cast(times.dtype)).unique("time", keep="first")
+        rows = times.to_frame().join(frame, "time", "left", maintain_order="left")
+        columns.append(_records(f"P{identifiers[name]}", rows, ("x", "y", "z", "clock"), 1e-3))
+        if moving:
+            columns.append(_records(f"V{identifiers[name]}", rows, ("vx", "vy", "vz", ""), 10.0))
+    remarks = [*(f"{i} is {name}" for name, i in identifiers.items() if i != name), *comments]
+    lines = _header_text(times.to_numpy(), list(identifiers.values()), moving, remarks)
+    lines += [line for epoch in zip(*columns, strict=True) for line in epoch]
+    with atomic_output(path) as scratch:
+        scratch.write_bytes("\n".join([*lines, "EOF", ""]).encode("ascii", errors="replace"))
+
+
+def _identifiers(names: list[str]) -> dict[str, str]:
+    known = {name: identifier for identifier, name in SP3_NAMES.items()}
+    known |= {name: name for name in names if re.fullmatch(r"[A-Z]\d\d", name)}
+    spare = [f"L{n:02}" for n in range(1, 100) if f"L{n:02}" not in known.values()]
+    if len(set(names) - set(known)) > len(spare):
+        raise PygravError("too many satellites for one SP3 file; write several")
+    return {name: known.get(name) or spare.pop() for name in names}
+
+
+def _records(start: str, rows: pl.DataFrame, names: tuple[str, ...], factor: float) -> list[str]:
+    values = [
+        rows[n].to_numpy() if n in rows.columns else np.full(len(rows), np.nan) for n in names
+    ]
+    vectors = np.nan_to_num(np.column_stack(values[:3]) * factor)
+    clocks = np.nan_to_num(values[3] * 1e6, nan=_NO_CLOCK)
+    return [
+        f"{start}{x:14.6f}{y:14.6f}{z:14.6f}{clock:14.6f}"
+        for (x, y, z), clock in zip(vectors.tolist(), clocks.tolist(), strict=True)
+    ]
+
+
+def _epoch_text(start: str, time: np.datetime64) -> str:
+    time = (time + np.timedelta64(5, "ns")).astype("datetime64[10ns]").astype("datetime64[ns]")
+    t = time.astype("datetime64[m]").item()
+    seconds = (time - time.astype("datetime64[m]")) / np.timedelta64(1, "s")
+    return f"{start}{t.year:4} {t.month:2} {t.day:2} {t.hour:2} {t.minute:2} {seconds:11.8f}"
+
+
+def _header_text(
+    times: Times, identifiers: list[str], moving: bool, remarks: list[str]
+) -> list[str]:
+    second = np.timedelta64(1, "s")
+    week, into_week = divmod(times[0] - _GPS_START, np.timedelta64(7, "D"))
+    day, into_day = divmod(times[0] - MJD_ZERO.astype("datetime64[ns]"), np.timedelta64(1, "D"))
+    step = np.median(np.diff(times) / second) if len(times) > 1 else 0.0
+    slots = [*identifiers, *["  0"] * max(85 - len(identifiers), -len(identifiers) % 17)]
+    rows = ["".join(slots[i : i + 17]) for i in range(0, len(slots), 17)]
+    systems = {identifier[0] for identifier in identifiers}
+    return [
+        _epoch_text("#dV" if moving else "#dP", times[0]) + f" {len(times):7} ORBIT ITRF  FIT PYGR",
+        f"## {week:4} {into_week / second:15.8f} {step:14.8f} {day:5} "
+        f"{into_day / second / 86400:15.13f}",
+        f"+  {len(identifiers):3}   {rows[0]}",
+        *(f"+        {row}" for row in rows[1:]),
+        *["++       " + "  0" * 17] * len(rows),
+        f"%c {systems.pop() if len(systems) == 1 else 'M'}  cc GPS ccc cccc cccc cccc cccc"
+        + " ccccc" * 4,
+        "%c cc cc ccc ccc cccc cccc cccc cccc" + " ccccc" * 4,
+        *["%f  0.0000000  0.000000000  0.00000000000  0.000000000000000"] * 2,
+        *["%i    0    0    0    0      0      0      0      0         0"] * 2,
+        *(f"/* {' '.join(text.split())[:77]}" for text in [*remarks, *[""] * (4 - len(remarks))]),
+    ]

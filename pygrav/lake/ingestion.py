@@ -1,0 +1,325 @@
+"""From files to the lake.
+
+Files are taken in rounds. Each file is first read, checked and set aside in day-sized parts;
+then each day is merged with what the lake holds; then the round is committed as one change.
+Both steps are plain tasks, so a cluster can share them.
+"""
+
+import os
+import threading
+import uuid
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from pygrav import progress
+from pygrav.errors import PygravError, PygravWarning, warn
+from pygrav.files import PathLike
+from pygrav.formats.batch import Batch, ReadOptions, Skipped, Unrecognised, read_options
+from pygrav.formats.readers import ADVICE, read_batches
+from pygrav.formats.source import Source, is_clutter, read_sources
+from pygrav.lake import layout, overlaps
+from pygrav.lake.schema import TRACKING
+from pygrav.lake.store import Lake
+from pygrav.lake.transaction import Stage, locked, staging, writing_to
+
+_FILES_IN_ROUND = 64
+_WARNINGS_LOCK = threading.Lock()
+_Day = tuple[str, str, date]
+"""A table, a satellite and a day."""
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What `ingest` did."""
+
+    files: tuple[str, ...]
+    """The files and archive members that were read."""
+    skipped: dict[str, str]
+    """Those that were passed over, each with the reason."""
+    rows: pl.DataFrame
+    """For each table and satellite, the rows ``read`` and the rows ``added`` to the lake."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ingested {len(self.files)} files, {len(self.skipped)} skipped, "
+            f"{self.rows['added'].sum():,} rows added>"
+        )
+
+
+@dataclass(frozen=True)
+class _Request:
+    options: ReadOptions
+    satellites: tuple[str, ...]
+    product: str | None
+
+
+@dataclass
+class _Reading:
+    """What came of one file on disk. Warnings travel as text, since a worker has no user."""
+
+    files: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    parts: list[tuple[_Day, Path, int]] = field(default_factory=list)
+    renamed: list[tuple[str, str]] = field(default_factory=list)
+
+
+def ingest(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    lake: PathLike,
+    satellites: str | Sequence[str] = (),
+    product: str | None = None,
+    frame: str | None = None,
+    length_unit: str | None = None,
+    velocity_unit: str | None = None,
+    time_scale: str | None = None,
+    date_order: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    replace: bool = False,
+    scheduler: str | None = None,
+) -> Ingested:
+    """Put files, archives and folders into a lake, which is made if need be.
+
+    Files are recognised by content, and each goes in whole or not at all. Faulty files do not
+    stop the others: they are reported together at the end, in one `PygravError`.
+
+    `satellites` overrides the names in the files; plain tables need one name, and ranging two.
+    `product` labels the rows, so that several versions of an orbit can stand side by side.
+    `frame` (terrestrial, celestial, satellite), `length_unit` (m, km, ...), `velocity_unit`
+    (m/s, km/s, dm/s, ...), `time_scale` (gps, utc, tai, tt), `date_order` (dmy, mdy, ymd) and
+    `columns` (for a table with no header) say what a file does not. With `replace`, a file
+    displaces the rows that came from a file of its name. `scheduler` is a Dask address.
+    """
+    names = (satellites,) if isinstance(satellites, str) else tuple(satellites)
+    for name in names:
+        layout.folder_name("satellite", name)
+    if len(set(names)) < len(names):
+        raise PygravError("--satellite gives the same name twice; a pair needs two names")
+    if product is not None:
+        layout.folder_name("product", product)
+    options = read_options(frame, length_unit, velocity_unit, time_scale, date_order, columns)
+    request = _Request(options, names, product)
+    files = _list_files([paths] if isinstance(paths, str | os.PathLike) else paths)
+    root = Lake(lake, create=True).path
+    total, added = _Reading(), Counter[tuple[str, str]]()
+    with progress.task("Ingesting", len(files)) as advance:
+        for start in range(0, len(files), _FILES_IN_ROUND):
+            with staging(root) as stage:
+                done = len(total.parts)
+                items = files[start : start + _FILES_IN_ROUND]
+                for reading in _map(partial(_read_file, stage, request), items, scheduler):
+                    _collect(total, reading)
+                    advance()
+                _check_one_to_one(total.renamed)
+                added.update(_merge(stage, total.parts[done:], replace, scheduler))
+    return _outcome(total, added)
+
+
+def _map(
+    function: Callable[[_Item], _Result], items: list[_Item], scheduler: str | None
+) -> Iterable[_Result]:
+    if scheduler is None:
+        return map(function, items)
+    from pygrav.parallel import map_tasks
+
+    return map_tasks(function, items, scheduler)
+
+
+def _list_files(paths: Iterable[PathLike]) -> list[tuple[Path, Path, bool]]:
+    """For each file: its absolute path, the path to show, and whether the user named it."""
+    files: dict[Path, tuple[Path, Path, bool]] = {}
+    for path in map(Path, paths):
+        if path.is_dir():
+            found = list(_walk(path))
+            if not found:
+                raise PygravError(f"the folder {path} holds no files to ingest")
+            for file in found:
+                files.setdefault(file.absolute(), (file.absolute(), file, False))
+        elif path.exists():
+            files[path.absolute()] = path.absolute(), path, True
+        else:
+            raise PygravError(f"{path}: no such file or folder")
+    if not files:
+        raise PygravError("name at least one file or folder to ingest")
+    return list(files.values())
+
+
+def _walk(top: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise PygravError(f"cannot read {error.filename}: {error.strerror}")
+
+    seen = set()
+    for folder, inner, names in os.walk(top, onerror=refuse, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in seen or layout.MARKER in names:  # a loop of links, or a lake
+            inner.clear()
+            continue
+        seen.add(real)
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        for path in (Path(folder, name) for name in sorted(names)):
+            # A broken link is kept, to be reported; a pipe or a device would hang the reader.
+            if not is_clutter(str(path)) and (path.is_file() or not path.exists()):
+                yield path
+
+
+def _read_file(stage: Stage, request: _Request, item: tuple[Path, Path, bool]) -> _Reading:
+    path, shown, named = item
+    reading = _Reading()
+    sources = read_sources(path, name=str(shown))
+    while True:
+        try:
+            source = next(sources, None)
+        except PygravError as error:
+            return _Reading(errors=[str(error)])  # nothing in a damaged archive is trusted
+        if source is None:
+            break
+        try:
+            with _collecting_warnings(reading.warnings):
+                batches, renamed = read_batches(source, request.options, request.satellites)
+                parts = [p for batch in batches for p in _parts(source, batch, request.product)]
+        except Skipped as reason:
+            reading.skipped[source.name] = str(reason).removeprefix(f"{source.name}: ")
+            if named and source.name == str(shown) and isinstance(reason, Unrecognised):
+                return _Reading(errors=[f"{source.name}: {reason}; {ADVICE}"])
+        except PygravError as error:
+            known = source.name in str(error)
+            reading.errors.append(str(error) if known else f"{source.name}: {error}")
+        else:
+            reading.files.append(source.name)
+            reading.renamed += renamed.items()
+            reading.parts += [(day, _set_aside(stage, part), len(part)) for day, part in parts]
+    return reading
+
+
+@contextmanager
+def _collecting_warnings(messages: list[str]) -> Iterator[None]:
+    # Python's warning filters are global, so a worker's threads take turns.
+    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PygravWarning)
+        yield
+    messages += [str(warning.message) for warning in caught]
+
+
+def _parts(
+    source: Source, batch: Batch, product: str | None
+) -> Iterator[tuple[_Day, pl.DataFrame]]:
+    table = TRACKING[batch.table]
+    assert batch.satellite is not None
+    layout.folder_name("satellite", batch.satellite)
+    rows = batch.frame.with_columns(source=pl.lit(source.label))
+    if product is not None and "product" in table.columns:
+        rows = rows.with_columns(product=pl.lit(product))
+    rows = table.conform(rows, source.name)
+    if rows.n_unique(table.key) < len(rows):
+        distinct = rows.unique(maintain_order=True)
+        clashes = distinct.filter(~pl.struct(table.key).is_first_distinct())
+        if len(clashes) > len(distinct) / 4:
+            raise source.error(
+                f"{len(clashes)} of {len(rows)} rows repeat an epoch, first {clashes['time'][0]}; "
+                "the times have lost their seconds, or the file mixes satellites"
+            )
+        if len(clashes):
+            warn(
+                f"{source.name}: {len(clashes)} rows repeat an epoch with other values, first "
+                f"{clashes['time'][0]}; the first row of each epoch is kept"
+            )
+    for day, day_rows in layout.split_days(rows).items():
+        for part in overlaps.make_parts(table, day_rows):
+            yield (table.name, batch.satellite, day), part
+
+
+def _set_aside(stage: Stage, part: pl.DataFrame) -> Path:
+    path = stage.folder / f"{uuid.uuid4().hex}.part"
+    with writing_to(stage.root):
+        path.write_bytes(part.write_ipc(None).getbuffer())
+    return path
+
+
+def _collect(total: _Reading, reading: _Reading) -> None:
+    for message in dict.fromkeys(reading.warnings):
+        warn(message)
+    for name, reason in reading.skipped.items():
+        progress.note(f"skipped {name}: {reason}")
+    total.files += reading.files
+    total.skipped |= reading.skipped
+    total.errors += reading.errors
+    total.parts += reading.parts
+    total.renamed += reading.renamed
+
+
+def _check_one_to_one(renamed: list[tuple[str, str]]) -> None:
+    first: dict[str, str] = {}
+    for own, given in renamed:
+        if first.setdefault(given, own) != own:
+            raise PygravError(
+                f"--satellite {given} would merge {first[given]} and {own}; "
+                "ingest each satellite's files on their own, or leave --satellite out"
+            )
+
+
+def _merge(
+    stage: Stage, parts: list[tuple[_Day, Path, int]], replace: bool, scheduler: str | None
+) -> Counter[tuple[str, str]]:
+    """Commit a round. Returns the rows added to each table and satellite."""
+    days: dict[_Day, list[Path]] = defaultdict(list)
+    for day, path, _ in parts:
+        days[day].append(path)
+    with locked(stage.root):
+        changes = list(_map(partial(_merge_day, stage, replace), list(days.items()), scheduler))
+        stage.commit(path for _, change in changes for path in change.paths)
+    for name in sorted({name for _, change in changes for name in change.rivals}):
+        warn(
+            f"the lake has other values from a file also named {name} for the same time, and "
+            "shows only one of the two; if this is a corrected file, ingest it with --replace"
+        )
+    added = Counter[tuple[str, str]]()
+    for (table, satellite, _), change in changes:
+        added[table, satellite] += change.added
+    return added
+
+
+def _merge_day(
+    stage: Stage, replace: bool, item: tuple[_Day, list[Path]]
+) -> tuple[_Day, overlaps.DayChange]:
+    (table, satellite, day), paths = item
+    new = [pl.read_ipc(path.read_bytes()) for path in paths]
+    return item[0], overlaps.update_day(
+        stage, TRACKING[table], satellite, day, new, replace=replace
+    )
+
+
+def _outcome(total: _Reading, added: Counter[tuple[str, str]]) -> Ingested:
+    if total.errors:
+        lines = total.errors[:10]
+        if len(total.errors) > len(lines):
+            lines.append(f"and {len(total.errors) - len(lines)} more files with faults")
+        if total.files:
+            lines.append(f"The other files ({len(total.files)}) are in the lake.")
+        raise PygravError("\n".join(lines))
+    if not total.files:
+        name, reason = next(iter(total.skipped.items()), ("the archive", "empty"))
+        raise PygravError(f"no file holds tracking data that pygrav can store ({name}: {reason})")
+    read = Counter[tuple[str, str]]()
+    for (table, satellite, _), _, count in total.parts:
+        read[table, satellite] += count
+    rows = [(*key, count, added[key]) for key, count in sorted(read.items())]
+    schema = {
+        "table": pl.String(),
+        "satellite": pl.String(),
+        "read": pl.Int64(),
+        "added": pl.Int64(),
+    }
+    return Ingested(tuple(total.files), total.skipped, pl.DataFrame(rows, schema, orient="row"))

@@ -1,0 +1,143 @@
+"""What a lake holds, and where its data have gaps."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pygrav.arrays import Ints
+from pygrav.errors import PygravError
+from pygrav.files import PathLike
+from pygrav.lake import layout
+from pygrav.lake.schema import RESIDUALS, TIME, TRACKING, Table, table_named
+from pygrav.lake.store import Lake
+
+_SECOND = 1e9
+_NAMES = dict.fromkeys(("table", "satellite", "partner", "product"), pl.String())
+
+
+@dataclass
+class _Series:
+    """A time series seen one day at a time, so that memory does not grow with its length."""
+
+    first: int
+    last: int
+    rows: int = 0
+    steps: Counter[int] = field(default_factory=Counter)
+    pauses: list[tuple[int, int, int]] = field(default_factory=list)
+    """Start and end of each pause that may be a gap, and the step on its day (0: unknown)."""
+
+    def add(self, times: Ints) -> None:
+        self.rows += len(times)
+        epochs = np.unique(np.r_[self.last, times])
+        spacing = np.diff(epochs)
+        self.last = int(epochs[-1])
+        if not len(spacing):
+            return
+        usual = int(np.sort(spacing)[(len(spacing) - 1) // 2])
+        self.steps[usual] += len(spacing)
+        step = usual if len(spacing) > 2 else 0
+        for index in np.flatnonzero(spacing > 1.5 * step):
+            self.pauses.append((int(epochs[index]), int(epochs[index + 1]), step))
+
+    @property
+    def step(self) -> int:
+        return self.steps.most_common(1)[0][0] if self.steps else 0
+
+    def gaps(self) -> list[tuple[int, int, int]]:
+        """The epochs on either side of each gap, and the time that is missing between them."""
+        pauses = ((start, end, step or self.step) for start, end, step in self.pauses)
+        return [(a, b, b - a - step) for a, b, step in pauses if b - a > 1.5 * step]
+
+
+def contents(
+    lake: PathLike, *, table: str | None = None, satellite: str | None = None
+) -> pl.DataFrame:
+    """One row for each time series of tracking data.
+
+    It has the ``first`` and ``last`` epoch, the ``rows``, the usual ``step_s``, the number of
+    ``gaps`` (pauses over 1.5 steps) and the time missing in them, ``missing_s``.
+    """
+    rows = []
+    for names, series in _all_series(Lake(lake), table, satellite):
+        sampled = TRACKING[names[0]].sampled
+        found = series.gaps()
+        spacing = series.step / _SECOND, len(found), sum(gap[2] for gap in found) / _SECOND
+        rows.append(
+            (*names, series.first, series.last, series.rows, *(spacing if sampled else [None] * 3))
+        )
+    counts = {
+        "rows": pl.Int64(),
+        "step_s": pl.Float64(),
+        "gaps": pl.Int64(),
+        "missing_s": pl.Float64(),
+    }
+    return pl.DataFrame(rows, {**_NAMES, "first": TIME, "last": TIME, **counts}, orient="row")
+
+
+def gaps(lake: PathLike, *, table: str | None = None, satellite: str | None = None) -> pl.DataFrame:
+    """One row for each gap: the epochs ``before`` and ``after`` it, and ``missing_s``."""
+    rows = [
+        (*names, before, after, missing / _SECOND)
+        for names, series in _all_series(Lake(lake), table, satellite)
+        if TRACKING[names[0]].sampled
+        for before, after, missing in series.gaps()
+    ]
+    schema = {**_NAMES, "before": TIME, "after": TIME, "missing_s": pl.Float64()}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def list_runs(lake: PathLike) -> pl.DataFrame:
+    """One row for each run: when and how it was made, and the days that its residuals span."""
+    opened, rows = Lake(lake), []
+    for name in opened.runs():
+        record = opened.run_record(name)
+        settings, days = record.get("settings", {}), opened.days(RESIDUALS.name, name)
+        rows.append(
+            (
+                name,
+                record.get("created"),
+                settings.get("method"),
+                " ".join(settings.get("satellites", ())),
+                settings.get("degree"),
+                min(days, default=None),
+                max(days, default=None),
+            )
+        )
+    texts = dict.fromkeys(("run", "created", "method", "satellites"), pl.String())
+    schema = {**texts, "degree": pl.Int64(), "first": pl.Date(), "last": pl.Date()}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _all_series(
+    lake: Lake, table: str | None, satellite: str | None
+) -> Iterator[tuple[tuple[Any, ...], _Series]]:
+    if table is not None and table_named(table) is RESIDUALS:
+        raise PygravError("residuals belong to runs; `pygrav list --runs` lists those")
+    tables = list(TRACKING.values()) if table is None else [TRACKING[table]]
+    owners = [(t, name) for t in tables for name in lake.satellites(t.name)]
+    if satellite is not None and satellite not in (name for _, name in owners):
+        raise PygravError(
+            f"the lake {lake.path} has no {table or 'data'} of a satellite {satellite!r}"
+        )
+    for schema, name in owners:
+        if satellite in (None, name):
+            for key, series in sorted(_series_of(lake, schema, name).items()):
+                labels = dict(zip(schema.series, key, strict=True))
+                yield (schema.name, name, labels.get("partner"), labels.get("product")), series
+
+
+def _series_of(lake: Lake, table: Table, satellite: str) -> dict[tuple[str, ...], _Series]:
+    found: dict[tuple[str, ...], _Series] = {}
+    for file in lake.files(table.name, satellite):
+        rows = layout.read_file(file, columns=["time", *table.series])
+        if rows is None:
+            continue
+        parts = rows.partition_by(table.series, as_dict=True) if table.series else {(): rows}
+        for key, part in parts.items():
+            times = part["time"].to_physical().to_numpy()
+            found.setdefault(key, _Series(int(times[0]), int(times[0]))).add(times)
+    return found

@@ -1,0 +1,91 @@
+"""Lazy frames over a table's files that open only the files a filter can match."""
+
+import io
+import json
+import operator
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pygrav.arrays import Bools
+from pygrav.lake import layout
+from pygrav.lake.schema import Table
+
+_DAY = 86_400 * 10**9
+_MIRRORED = {"Lt": "Gt", "LtEq": "GtEq", "Gt": "Lt", "GtEq": "LtEq", "Eq": "Eq"}
+_TIME = {"Column": "time"}
+_DATE_OF_TIME = {"Cast": {"expr": _TIME, "dtype": {"Literal": "Date"}, "options": "Strict"}}
+
+
+def scan_files(table: Table, files: list[Path], *, prune_by_time: bool = False) -> pl.LazyFrame:
+    """Files of one table as a lazy frame.
+
+    Polars itself skips the folders that a filter on ``date`` and the owner rules out. For a
+    filter on ``time`` it opens every file to read its statistics; `prune_by_time` avoids that,
+    at the price of passing the rows through Python.
+    """
+    schema = {**table.columns, **table.partitions}
+    if not files:
+        return pl.LazyFrame(schema=schema)
+    # Polars would take a folder such as ``altitude=400`` above the lake for a partition.
+    if not prune_by_time and "=" not in str(files[0].parents[3]):
+        return pl.scan_parquet(
+            files,
+            glob=False,
+            schema=dict(table.columns),
+            hive_partitioning=True,
+            hive_schema=dict(table.partitions),
+        )
+    from polars.io.plugins import register_io_source
+
+    partitions = pl.DataFrame(
+        list(map(layout.partition_of, files)), dict(table.partitions), orient="row"
+    )
+
+    def batches(
+        columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
+    ) -> Iterator[pl.DataFrame]:
+        wanted = np.ones(len(files), bool)
+        if predicate is not None:
+            wanted = _may_match(json.loads(predicate.meta.serialize(format="json")), partitions)
+        yield pl.DataFrame(schema=schema).select(columns or pl.all())
+        for index in np.flatnonzero(wanted).tolist():
+            rows = pl.scan_parquet(files[index], glob=False, hive_partitioning=False)
+            keys = partitions.row(index, named=True)
+            rows = rows.with_columns(pl.lit(value).alias(key) for key, value in keys.items())
+            if predicate is not None:
+                rows = rows.filter(predicate)
+            frame = rows.select(columns or pl.all()).slice(0, limit).collect()
+            yield frame
+            if limit is not None and (limit := limit - len(frame)) == 0:
+                return
+
+    return register_io_source(batches, schema=schema)
+
+
+def _may_match(node: dict[str, Any], partitions: pl.DataFrame) -> Bools:
+    """Which partitions can hold rows that pass a serialised filter. In doubt, all."""
+    binary = node.get("BinaryExpr", {})
+    left, op, right = binary.get("left"), binary.get("op"), binary.get("right")
+    if op in ("And", "LogicalAnd", "Or", "LogicalOr"):
+        join = operator.and_ if op.endswith("And") else operator.or_
+        return join(_may_match(left, partitions), _may_match(right, partitions))
+    if right == _TIME and op in _MIRRORED:
+        left, op, right = right, _MIRRORED[op], left
+    match left, right:
+        case {"Column": "time"}, {"Literal": {"Scalar": {"Datetime": [at, "Nanoseconds", None]}}}:
+            first = partitions["date"].to_physical().to_numpy().astype(np.int64) * _DAY
+            last = first + _DAY - 1
+            tests = {"Lt": first < at, "LtEq": first <= at, "Gt": last > at, "GtEq": last >= at}
+            tests["Eq"] = tests["LtEq"] & tests["GtEq"]
+            if op in tests:
+                return tests[op]
+    text = json.dumps(node).replace(json.dumps(_DATE_OF_TIME), json.dumps({"Column": "date"}))
+    test = pl.Expr.deserialize(io.StringIO(text), format="json")
+    names = set(test.meta.root_names())
+    if names and names <= set(partitions.columns):
+        return partitions.select(test.fill_null(False)).to_series().to_numpy()
+    return np.ones(len(partitions), bool)
