@@ -47,7 +47,7 @@ _OCEAN_WAVES = np.array([
 ])  # fmt: skip
 
 
-def parameters(times: Times) -> Floats:
+def parameters(times: Times, subdaily: bool) -> Floats:
     """Columns of xp, yp (rad), UT1 − GPS (s), dX and dY (rad) at ascending `times`.
 
     Beyond its ends the table is held constant; `require_cover` keeps results away from there.
@@ -55,9 +55,11 @@ def parameters(times: Times) -> Floats:
     # The rows are for midnight UTC. Taking that as midnight GPS costs 0.2 mm, a twentieth of
     # their own error.
     values = series.from_daily(_daily, times)
-    phase = tidal_phases(_OCEAN_WAVES[:, 0], times, rotation_angle(times, values[:, 2]))
-    tidal = np.sin(phase) @ _OCEAN_WAVES[:, 1::2] + np.cos(phase) @ _OCEAN_WAVES[:, 2::2]
-    values[:, :3] += 1e-6 * tidal
+    if subdaily:
+        arguments = doodson_arguments(times, rotation_angle(times, values[:, 2]))
+        phase = arguments @ doodson_multipliers(_OCEAN_WAVES[:, 0]).T
+        tidal = np.sin(phase) @ _OCEAN_WAVES[:, 1::2] + np.cos(phase) @ _OCEAN_WAVES[:, 2::2]
+        values[:, :3] += 1e-6 * tidal
     return values * [erfa.DAS2R, erfa.DAS2R, 1, erfa.DAS2R, erfa.DAS2R]
 
 
@@ -92,11 +94,6 @@ def doodson_multipliers(numbers: ArrayLike) -> Ints:
     """The multipliers of τ, s, h, p, N′ and ps, a row to each Doodson number such as 255555."""
     digits = np.asarray(numbers, np.int64)[:, None] // 10 ** np.arange(5, -1, -1) % 10
     return digits - [0, 5, 5, 5, 5, 5]
-
-
-def tidal_phases(numbers: ArrayLike, times: Times, angle: Floats) -> Floats:
-    """The arguments [time, wave] in radians of waves, given the Earth's rotation `angle`."""
-    return doodson_arguments(times, angle) @ doodson_multipliers(numbers).T
 
 
 def doodson_arguments(times: Times, angle: Floats) -> Floats:

@@ -57,15 +57,20 @@ class Orientation:
         return self.rotate_to_celestial(position), velocity
 
 
-def orientation(times: Times | np.datetime64, rotation: str = "iers") -> Orientation:
+def orientation(
+    times: Times | np.datetime64, rotation: str = "iers", *, subdaily: bool = True
+) -> Orientation:
     """The Earth's orientation at `times` (GPS scale, in any order).
 
     ``"iers"`` follows chapter 5 of the IERS Conventions 2010: IAU 2006/2000A precession-nutation
     with the observed dX and dY, UT1 and polar motion. ``"uniform"`` turns about z at `EARTH_RATE`,
     from the true rotation angle of 2000-01-01 12:00, and holds at any date.
+
+    `subdaily` adds the ocean tides' effect on UT1 and the pole, up to 3 cm in a low orbit. Switch
+    it off only to undo the rotation of a program that leaves it out.
     """
     nanoseconds = time.nanoseconds(times)
-    angles = angle_series(nanoseconds.view("datetime64[ns]"), rotation)
+    angles = angle_series(nanoseconds.view("datetime64[ns]"), rotation, subdaily)
     return Orientation(*orbits.orientation(nanoseconds, angles))
 
 
@@ -75,13 +80,13 @@ def check_rotation(rotation: str) -> None:
         raise PygravError(f"{rotation!r} is not an Earth rotation; use iers or uniform")
 
 
-def angle_series(times: Times, rotation: str) -> orbits.Series | None:
+def angle_series(times: Times, rotation: str, subdaily: bool = True) -> orbits.Series | None:
     """What the Rust core needs to turn the Earth at `times`."""
     check_rotation(rotation)
     if rotation == "uniform" or not len(times):
         return None
     eop.require_cover(times.min(), times.max())
-    return series.covering(times, _angle_spline)
+    return series.covering(times, lambda block: _angle_spline(block, subdaily))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,17 +107,17 @@ def hourly(block: int, rotation: str) -> Hourly:
     if rotation == "uniform":
         matrix = orientation(times, rotation).matrix
         return Hourly(times, matrix, np.arctan2(matrix[:, 0, 1], matrix[:, 0, 0]), None)
-    parameters, to_intermediate, locator = _iers(block)
+    parameters, to_intermediate, locator = _iers(block, True)
     angle = eop.rotation_angle(times, parameters[:, 2])
     wobble = erfa.pom00(parameters[:, 0], parameters[:, 1], locator)
     return Hourly(times, erfa.c2tcio(to_intermediate, angle, wobble), angle, parameters[:, :2])
 
 
 @lru_cache(series.CACHED_BLOCKS)
-def _iers(block: int) -> tuple[Floats, Floats, Floats]:
+def _iers(block: int, subdaily: bool) -> tuple[Floats, Floats, Floats]:
     """The `eop.parameters`, the precession-nutation matrix and the locator s′, hourly."""
     times = series.hours(block)
-    parameters = eop.parameters(times)
+    parameters = eop.parameters(times, subdaily)
     x, y, s = series.from_daily(_celestial_pole, times).T
     to_intermediate = erfa.c2ixys(x + parameters[:, 3], y + parameters[:, 4], s)
     return parameters, to_intermediate, erfa.sp00(*time.julian_tt(times))
@@ -123,12 +128,12 @@ def _celestial_pole(times: Times) -> Floats:
 
 
 @lru_cache(series.CACHED_BLOCKS)
-def _angle_spline(block: int) -> Floats:
+def _angle_spline(block: int, subdaily: bool) -> Floats:
     """The small angles about x, y, z, y and x of the Rust core's `Rotation::Iers`.
 
     Interpolating angles, not matrices, keeps the rotation orthogonal to the last digit.
     """
-    parameters, c, locator = _iers(block)
+    parameters, c, locator = _iers(block, subdaily)
     xp, yp, ut1_minus_gps = parameters[:, :3].T
     ahead = 2 * np.pi * 1.00273781191135448 / 86400 * ut1_minus_gps
     angles = [

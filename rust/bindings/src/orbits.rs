@@ -69,7 +69,9 @@ impl Series {
         let rows = view.as_slice_mut()?.chunks_exact_mut(self.0.width());
         py.detach(|| {
             for (row, epoch) in rows.zip(epochs) {
-                self.0.at(Epoch::from_nanoseconds(*epoch)).fill(0, row);
+                self.0
+                    .at(Epoch::from_nanoseconds(*epoch))
+                    .add_to(row, 1.0, 0);
             }
         });
         Ok(values)

@@ -192,13 +192,9 @@ impl Tides<'_> {
                 .weights
                 .at(Epoch::from_seconds(node * TIDE_STEP + TIDE_STEP / 2));
             let mut weights = vec![0.0; self.weights.width()];
-            let mut curvatures = weights.clone();
-            piece.fill(0, &mut weights);
-            piece.fill(2, &mut curvatures);
+            piece.add_to(&mut weights, 1.0, 0);
             // A quadratic B-spline smooths its coefficients by h²/8 of the second derivative.
-            for (weight, curvature) in weights.iter_mut().zip(curvatures) {
-                *weight -= curvature * (TIDE_STEP * TIDE_STEP) as f64 / 8.0;
-            }
+            piece.add_to(&mut weights, -(TIDE_STEP.pow(2) as f64) / 8.0, 2);
             self.nodes[slot].0 = node;
             self.nodes[slot].1.set_to_sum(&weights, &self.patterns.sets);
         }

@@ -71,12 +71,25 @@ fn spin(epoch: Epoch, excess: f64) -> f64 {
     TAU * (turns - turns.round())
 }
 
+/// Four of the five angles are so small that a few Taylor terms give every digit.
+#[inline(always)]
+fn sin_cos(angle: f64) -> (f64, f64) {
+    if angle.abs() > 0.01 {
+        return angle.sin_cos();
+    }
+    let x = angle * angle;
+    (
+        angle - angle * x * (1.0 / 6.0 - x * (1.0 / 120.0)),
+        1.0 - x * (0.5 - x * (1.0 / 24.0 - x * (1.0 / 720.0))),
+    )
+}
+
 impl Orientation {
     /// Turns the frame about one of its own axes by an angle with the given two derivatives.
     #[inline(always)]
     fn turn(&mut self, axis: usize, angle: f64, rate: f64, change: f64) {
         let (i, j) = ((axis + 1) % 3, (axis + 2) % 3);
-        let (sin, cos) = angle.sin_cos();
+        let (sin, cos) = sin_cos(angle);
         let turned = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
         for k in 0..3 {
             (self.matrix[i][k], self.matrix[j][k]) = turned(self.matrix[i][k], self.matrix[j][k]);

@@ -23,14 +23,29 @@ const POWERS: [[f64; 6]; 6] = [
     [-1.0, 5.0, -10.0, 10.0, -5.0, 1.0],
 ];
 
-/// Weights of the nodes −2 to 3 for a derivative of the spline at `fraction`, per node spacing.
-#[inline]
+/// `POWERS` for the spline and for its first two derivatives with respect to seconds.
+const DERIVATIVES: [[[f64; 6]; 6]; 3] = {
+    let mut table = [[[0.0; 6]; 6]; 3];
+    let mut i = 0;
+    while i < 3 * 36 {
+        let (order, power, node) = (i / 36, i / 6 % 6, i % 6);
+        table[order][power][node] = match (order, power) {
+            (0, _) => POWERS[power][node] / 120.0,
+            (_, 5) => 0.0,
+            _ => table[order - 1][power + 1][node] * (power + 1) as f64 / STEP as f64,
+        };
+        i += 1;
+    }
+    table
+};
+
+/// Weights of the nodes −2 to 3 at `fraction` of an interval.
+#[inline(always)]
 fn weights(fraction: f64, derivative: usize) -> [f64; 6] {
     let mut sum = [0.0; 6];
-    for power in (derivative..6).rev() {
-        let factor = (power + 1 - derivative..=power).product::<usize>() as f64 / 120.0;
-        for (total, coefficient) in sum.iter_mut().zip(POWERS[power]) {
-            *total = *total * fraction + factor * coefficient;
+    for coefficients in DERIVATIVES[derivative].iter().rev() {
+        for node in 0..6 {
+            sum[node] = sum[node] * fraction + coefficients[node];
         }
     }
     sum
@@ -83,23 +98,22 @@ pub struct Piece<'a> {
 }
 
 impl Piece<'_> {
-    /// The first `N` columns, or their derivative with respect to seconds.
-    #[inline]
+    /// The first `N` columns, or their first or second derivative with respect to seconds.
+    #[inline(always)]
     pub fn columns<const N: usize>(&self, derivative: usize) -> [f64; N] {
         let mut out = [0.0; N];
-        self.fill(derivative, &mut out);
+        self.add_to(&mut out, 1.0, derivative);
         out
     }
 
-    /// As `columns`, for as many as `out` holds.
-    #[inline]
-    pub fn fill(&self, derivative: usize, out: &mut [f64]) {
-        let unit = (STEP as f64).powi(-(derivative as i32));
-        out.fill(0.0);
-        for (node, weight) in weights(self.fraction, derivative).into_iter().enumerate() {
+    /// Adds a multiple of `columns` to as many as `out` holds.
+    #[inline(always)]
+    pub fn add_to(&self, out: &mut [f64], factor: f64, derivative: usize) {
+        let weights = weights(self.fraction, derivative);
+        for (node, weight) in weights.iter().enumerate() {
             let row = &self.rows[node * self.width..][..out.len()];
-            for (total, value) in out.iter_mut().zip(row) {
-                *total += weight * unit * value;
+            for column in 0..out.len() {
+                out[column] += factor * weight * row[column];
             }
         }
     }

@@ -5,6 +5,7 @@
 //! Qₖ = αₖ ρe₃ Qₖ₋₁ − ρ² Qₖ₋₂. The scales sₖ are folded into the coefficients. Differentiating with
 //! respect to e, as Pines (1973) does, leaves no singularity at the poles.
 
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::{Layout, derivative};
@@ -14,7 +15,7 @@ pub const MAX_POINT_DEGREE: usize = 1000;
 
 const LANES: usize = 8;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Line([f64; LANES]);
 
@@ -41,18 +42,14 @@ impl Coefficients {
     }
 
     pub fn set_to_sum(&mut self, weights: &[f64], terms: &[Coefficients]) {
-        self.0.fill(Default::default());
+        let totals: &mut [f64] = cast_slice_mut(&mut self.0);
+        totals.fill(0.0);
         Arch::new().dispatch(
             #[inline(always)]
             || {
-                for (weight, term) in weights.iter().zip(terms) {
-                    for (total, line) in self
-                        .0
-                        .as_flattened_mut()
-                        .iter_mut()
-                        .zip(term.0.as_flattened())
-                    {
-                        total.0 = std::array::from_fn(|lane| total.0[lane] + weight * line.0[lane]);
+                for (&weight, term) in weights.iter().zip(terms) {
+                    for (total, value) in totals.iter_mut().zip(cast_slice::<_, f64>(&term.0)) {
+                        *total += weight * value;
                     }
                 }
             },
