@@ -8,11 +8,13 @@ import polars as pl
 
 from pygrav.arrays import Bools, Floats, Times, norm
 from pygrav.errors import PygravError, warn
+from pygrav.formats.sp3 import MANOEUVRE, PREDICTED
 from pygrav.lake.store import Lake
 from pygrav.methods.preparation.screening import (
     Screen,
     by_preference,
     columns,
+    flags_of,
     mostly_present,
     seconds_after,
     source_changes,
@@ -24,6 +26,7 @@ from pygrav.sampling import interpolate
 
 # JPL's bits 2-5 and 7 only describe the overlap test and the formal errors.
 _JPL_FLAGS = {"orbit: flagged by its producer": 0b0100_0011}
+_SP3_FLAGS = {"orbit: predicted, not observed": PREDICTED}
 _TIMES_THE_MEDIAN = 5.0
 _HARMLESS_SIGMA = 0.05
 _HARMLESS_DISTANCE = 0.10
@@ -84,8 +87,12 @@ def load_orbit(
 
     time, position = frame["time"].to_numpy(), columns(frame, "x", "y", "z")
     screen = Screen(len(time), tally)
+    breaks = source_changes(frame)
     if product in ("gnv1b", "gni1b"):
         screen.remove_flagged(frame, _JPL_FLAGS)
+    else:
+        screen.remove_flagged(frame, _SP3_FLAGS)
+        breaks |= flags_of(frame) & MANOEUVRE != 0
     velocity = _optional(frame, screen, "orbit: no velocity", "vx", "vy", "vz")
     acceleration = _optional(frame, screen, "orbit: no acceleration", "ax", "ay", "az")
     sigma = _sigma(lake, satellite, frame)
@@ -106,7 +113,7 @@ def load_orbit(
         None if velocity is None else screen.kept(velocity),
         None if acceleration is None else screen.kept(acceleration),
         None if sigma is None else screen.kept(sigma),
-        screen.kept_breaks(source_changes(frame) | firings.after_manoeuvre(time)),
+        screen.kept_breaks(breaks | firings.after_manoeuvre(time)),
         sources_of(frame),
         product,
     )

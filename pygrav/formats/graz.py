@@ -1,0 +1,123 @@
+"""TU Graz orbit products: GROOPS instrument files in text form.
+
+Orbits are celestial. Attitude takes the satellite frame to the celestial one, and the modelled
+non-conservative forces are in the satellite frame.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from pygrav.arrays import Floats, Times
+from pygrav.errors import warn
+from pygrav.formats.batch import Batch, ReadOptions, Skipped, orbit_frame
+from pygrav.formats.source import Source
+from pygrav.formats.text import excerpt
+from pygrav.time import MJD_ZERO, shifted
+
+_VECTOR, _COVARIANCE, _ORBIT, _STAR_CAMERA, _ACCELEROMETER = -4, -5, -6, -7, -8
+_WIDTHS = {_VECTOR: 3, _COVARIANCE: 6, _ORBIT: 9, _STAR_CAMERA: 4, _ACCELEROMETER: 3}
+_MJD = re.compile(r"([4-9]\d{4})(\.\d*)?")
+_INTEGER = re.compile(r"-?\d{1,9}")
+# The archive numbers the satellites of a mission.
+_SATELLITES = {
+    "grace-1": "grace-a",
+    "grace-2": "grace-b",
+    "gracefo-1": "grace-c",
+    "gracefo-2": "grace-d",
+    "grace-fo-1": "grace-c",
+    "grace-fo-2": "grace-d",
+    "swarm-1": "swarm-a",
+    "swarm-2": "swarm-b",
+    "swarm-3": "swarm-c",
+}
+_NAME = re.compile(
+    r"(.+?)_(kinematicOrbit|reducedDynamicOrbit|attitude|nonConservativeForces)", re.IGNORECASE
+)
+
+
+def recognises(source: Source) -> bool:
+    """Whether this is a GROOPS instrument file."""
+    return source.head(256).lstrip().startswith("groops instrument")
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
+    """One table. Only the file's name tells the satellite."""
+    kind, times, values = _parse(source)
+    named = _NAME.match(source.label)
+    satellite = _SATELLITES.get(named[1].lower(), named[1].lower()) if named else None
+    content = named[2].lower() if named else ""
+
+    def columns(*names: str) -> pl.DataFrame:
+        return pl.DataFrame({"time": times, **dict(zip(names, values.T, strict=True))})
+
+    if kind == _ORBIT:
+        # The format has no way to leave velocities out; a kinematic orbit has zeros.
+        velocity = values[:, 3:6] if values[:, 3:6].any(axis=1).all() else None
+        kinematic = velocity is None or content == "kinematicorbit"
+        celestial = options.frame != "terrestrial"
+        frame = orbit_frame(
+            times, values[:, :3], None if kinematic else velocity, celestial=celestial
+        )
+        product = "graz-kinematic" if kinematic else "graz-reduced-dynamic"
+        yield Batch("orbit", satellite, frame.with_columns(product=pl.lit(product)))
+    elif kind == _COVARIANCE:
+        frame = columns("xx", "yy", "zz", "xy", "xz", "yz")
+        yield Batch("covariance", satellite, frame.with_columns(product=pl.lit("graz-kinematic")))
+    elif kind == _STAR_CAMERA:
+        yield Batch("attitude", satellite, columns("q0", "q1", "q2", "q3"))
+    elif kind == _ACCELEROMETER or content == "nonconservativeforces":
+        frame = columns("ax", "ay", "az").with_columns(product=pl.lit("graz"))
+        yield Batch("acceleration", satellite, frame)
+    else:
+        raise Skipped("GROOPS file of vectors with no stated meaning")
+
+
+def _parse(source: Source) -> tuple[int, Times, Floats]:
+    """The instrument type, and the epochs and values of all arcs."""
+    lines = source.text().split("\n")
+    rows = [
+        (n, fields) for n, line in enumerate(lines, 1) if (fields := line.split("#")[0].split())
+    ]
+    if len(rows) < 2 or not all(map(_INTEGER.fullmatch, rows[1][1])) or len(rows[1][1]) < 2:
+        raise source.error("the GROOPS header lacks the instrument type and the number of arcs")
+    kind, arcs, *counts = map(int, rows[1][1])
+    if kind not in _WIDTHS:
+        raise Skipped(f"GROOPS instrument file of type {kind}, which recovery does not use")
+    width, rows = _WIDTHS[kind], rows[2:]
+    # A number that is cut off can still look like one, so a last line with no end must be as
+    # long as the line before it.
+    if len(rows) > 1 and rows[-1][0] == len(lines) and len(lines[-1]) < len(lines[-2]):
+        rows.pop()
+
+    days, fractions, values = [], [], []
+    for number, fields in rows:
+        if len(fields) == 1 and _INTEGER.fullmatch(fields[0]):
+            counts.append(int(fields[0]))
+            continue
+        try:
+            # One double would keep the date only to a microsecond, or 5 mm of orbit.
+            date = _MJD.fullmatch(fields[0])
+            record = [float(field) for field in fields[1:]]
+            if not date or len(record) != width or not all(abs(value) < 1e12 for value in record):
+                raise ValueError
+        except ValueError:
+            cause = f"{excerpt(lines[number - 1])} is not an MJD followed by {width} numbers"
+            raise source.error(f"{cause}; the file is damaged, so get it again", number) from None
+        days.append(int(date[1]))
+        fractions.append(float(f"0{date[2] or ''}"))
+        values.append(record)
+    if sum(counts) != len(values) or len(counts) < arcs:
+        warn(
+            f"{source.name}: holds {len(values):,} epochs in {len(counts)} arcs, but announces "
+            f"{sum(counts):,} in {arcs}; those present were read"
+        )
+    if not values:
+        raise Skipped("GROOPS instrument file with no epochs")
+    seconds = 86400 * np.array(fractions)
+    # Regular epochs are written with some 20 ns of rounding; a receiver's epochs are left alone.
+    if np.abs(seconds - np.rint(seconds)).max() < 5e-8:
+        seconds = np.rint(seconds)
+    return kind, shifted(MJD_ZERO + np.array(days), seconds), np.array(values)
