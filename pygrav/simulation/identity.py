@@ -1,4 +1,4 @@
-"""Digests that tell whether two scenarios give the same orbits, the same data or the same result."""
+"""Digests that tell whether two scenarios give the same orbits, data or result."""
 
 import hashlib
 import json

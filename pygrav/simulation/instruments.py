@@ -9,11 +9,13 @@ import polars as pl
 from pygrav.arrays import Bools, Floats, Times, dot, norm, unit
 from pygrav.formats.batch import Batch
 from pygrav.simulation.flight import Piece
+from pygrav.simulation.gnss import Receivers
 from pygrav.simulation.noise import Series, Stream, chain
 from pygrav.simulation.scenario import Attitude, Gap, Instrument, Scenario
 
 PRODUCT = "simulated"
 _ORBIT_COLUMNS = (("x", "y", "z"), ("vx", "vy", "vz"), ("ax", "ay", "az"))
+_ORBIT_NOISES = ("position_noise", "velocity_noise", "acceleration_noise")
 _ORBIT_DEPTH = {"positions": 1, "velocities": 2, "accelerations": 3}
 _RANGES = ("range", "range_rate", "range_acceleration")
 
@@ -22,14 +24,17 @@ class Mission:
     """All instruments of a scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._payloads = [_Payload(scenario, name) for name in scenario.names]
+        self._names = scenario.names
+        self._sensors: list[_Payload | Receivers] = [_Payload(scenario, n) for n in self._names]
+        if scenario.gnss:
+            self._sensors.append(Receivers(scenario))
         self._outages = [
             (gap, _gap_starts(gap, scenario, number)) for number, gap in enumerate(scenario.gaps)
         ]
 
     def observe(self, piece: Piece) -> Iterator[Batch]:
         """The rows that `piece` adds to the lake, with the gaps cut out."""
-        for batch in (batch for payload in self._payloads for batch in payload.observe(piece)):
+        for batch in (batch for sensor in self._sensors for batch in sensor.observe(piece)):
             frame = batch.frame.filter(self._outside_gaps(batch)) if self._outages else batch.frame
             if len(frame):
                 yield Batch(batch.table, batch.satellite, frame)
@@ -42,7 +47,7 @@ class Mission:
         }
         keep = np.ones(len(time), dtype=bool)
         for gap, starts in self._outages:
-            satellites = gap.satellites or [payload.name for payload in self._payloads]
+            satellites = gap.satellites or self._names
             if owners & set(satellites) and (not gap.tables or batch.table in gap.tables):
                 ends = starts + np.timedelta64(round(gap.minutes * 60_000), "ms")
                 keep &= np.searchsorted(starts, time, "right") == np.searchsorted(
@@ -75,8 +80,7 @@ class _Payload:
         self._attitude = attitude or Attitude(enabled=accelerometer.enabled and not idle)
         self._ranges = ranging.enabled and both[:1] == (name,)
 
-        keys = ("position_noise", "velocity_noise", "acceleration_noise")
-        keys = keys[: _ORBIT_DEPTH[orbit.content]]
+        keys = _ORBIT_NOISES[: _ORBIT_DEPTH[orbit.content]]
         common = orbit.common if self._pair else 0.0
         shares = {f"{name}/orbit": 1 - common, f"{self._pair}/common orbit": common}
         self._orbit_noise = [
@@ -161,7 +165,7 @@ class _Payload:
         pointing = Rotation.from_matrix(self._axes(piece))
         if self._pointing_noise:
             pointing = pointing * Rotation.from_rotvec(_draw(self._pointing_noise, piece))
-        # The scalar part is kept positive, so the series changes sign now and then, as real ones do.
+        # With its scalar part positive the series changes sign now and then, as real ones do.
         return dict(zip(("q1", "q2", "q3", "q0"), pointing.as_quat(canonical=True).T, strict=True))
 
     def _axes(self, piece: Piece) -> Floats:

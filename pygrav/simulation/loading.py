@@ -90,7 +90,7 @@ def load_cases(source: ScenarioSource, *, overrides: Mapping[str, Any] | None = 
                 _apply(variant, settings, where)
             scenario = _validate(variant, where, folder)
             shown = {key: given.get(key, value) for key, value in (own | point).items()}
-            cases.append(Case(name, group or name, scenario, shown, tuple(point)))
+            cases.append(Case(name, group or "default", scenario, shown, tuple(point)))
             if len(cases) > MAX_CASES:
                 raise PygravError(f"{label}: sweep: more than {MAX_CASES} cases; split the study")
     names = [case.name.lower() for case in cases]

@@ -37,13 +37,15 @@ class Noise(Section):
     lists (Hz, density) points, joined by power laws and level beyond both ends.
     """
 
-    sigma: float | None = Field(None, ge=0)
-    correlation: float = Field(0.0, ge=0, lt=1)
+    sigma: float | None = Field(default=None, ge=0)
+    correlation: float = Field(default=0.0, ge=0, lt=1)
     interval: PositiveFloat | None = None
-    asd: float | None = Field(None, ge=0)
-    corner: float = Field(0.0, ge=0, le=1)
-    exponent: float = Field(2.0, gt=0, le=6)
-    spectrum: tuple[tuple[PositiveFloat, PositiveFloat], ...] | None = Field(None, min_length=1)
+    asd: float | None = Field(default=None, ge=0)
+    corner: float = Field(default=0.0, ge=0, le=1)
+    exponent: float = Field(default=2.0, gt=0, le=6)
+    spectrum: tuple[tuple[PositiveFloat, PositiveFloat], ...] | None = Field(
+        default=None, min_length=1
+    )
     axes: Axes = (1.0, 1.0, 1.0)
 
     @model_validator(mode="after")
@@ -140,13 +142,15 @@ class Series:
 
     def samples(self, first: int, count: int) -> Floats:
         """Samples `first` to `first + count`, as (count, columns)."""
+        from scipy.fft import next_fast_len
+
         lead = len(self.kernel) - 1
         white = self.stream.normal(first + self.centre - lead, count + lead, len(self.weights))
         if not lead:
             return white * self.kernel[0] * self.weights
-        size = 1 << len(white).bit_length()
+        size = next_fast_len(len(white), real=True)
         spectrum = np.fft.rfft(white, size, axis=0) * np.fft.rfft(self.kernel, size)[:, None]
-        return np.fft.irfft(spectrum, axis=0)[lead : lead + count] * self.weights
+        return np.fft.irfft(spectrum, size, axis=0)[lead : lead + count] * self.weights
 
     @property
     def sigma(self) -> float:

@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
+from pygrav.errors import PygravError
 from pygrav.formats.dates import parse_times
 from pygrav.harmonics import MAX_DEGREE
+from pygrav.simulation.gnss_settings import Gnss
 from pygrav.simulation.level1b_settings import Level1B
 from pygrav.simulation.noise import NoiseKey
 from pygrav.simulation.section import AnyCase, Axes, FileOrFolder, FileOrName, Name, Section, Step
@@ -48,7 +50,7 @@ class Pulses(Section):
 
     acceleration: float
     seconds: PositiveFloat = 120.0
-    latitude: float = Field(75.0, gt=0, lt=90)
+    latitude: float = Field(default=75.0, gt=0, lt=90)
 
 
 class Forces(Section):
@@ -57,8 +59,8 @@ class Forces(Section):
     background: BackgroundName = "standard"
     earth_rotation: Rotation = "iers"
     ocean_tides: FileOrName = "FES2004"
-    ocean_tide_error: float = Field(0.0, ge=0, le=1)
-    density_scale: float = Field(1.0, ge=0)
+    ocean_tide_error: float = Field(default=0.0, ge=0, le=1)
+    density_scale: float = Field(default=1.0, ge=0)
     aod1b: Annotated[tuple[FileOrFolder, ...], Listed] = ()
     pulses: Annotated[Pulses | None, Removable] = None
 
@@ -66,18 +68,18 @@ class Forces(Section):
 class Satellite(Section):
     """Osculating elements at the start, in the celestial frame, and the spacecraft."""
 
-    altitude_km: float | None = Field(None, gt=0, le=40000)
-    semi_major_axis_km: float | None = Field(None, gt=0, le=50000)
+    altitude_km: float | None = Field(default=None, gt=0, le=40000)
+    semi_major_axis_km: float | None = Field(default=None, gt=0, le=50000)
     inclination: float = Field(ge=0, le=180)
-    eccentricity: float = Field(0.001, ge=0, le=0.7)
+    eccentricity: float = Field(default=0.001, ge=0, le=0.7)
     node: float = 0.0
     perigee: float = 0.0
     mean_anomaly: float = 0.0
     drag_free: bool = True
     mass: PositiveFloat = 480.0
     area: PositiveFloat = 1.0
-    drag_coefficient: float = Field(2.3, ge=0)
-    reflectivity: float = Field(1.3, ge=0)
+    drag_coefficient: float = Field(default=2.3, ge=0)
+    reflectivity: float = Field(default=1.3, ge=0)
 
     @model_validator(mode="after")
     def _above_the_air(self) -> Self:
@@ -120,7 +122,7 @@ class OrbitInstrument(Instrument):
     position_noise: NoiseKey = None
     velocity_noise: NoiseKey = None
     acceleration_noise: NoiseKey = None
-    common: float = Field(0.0, ge=0, le=1)
+    common: float = Field(default=0.0, ge=0, le=1)
     """The share of the noise variance that is the same for both satellites of a pair."""
 
 
@@ -128,7 +130,7 @@ class Growth(Section):
     """Ranging noise is multiplied by (separation / separation_km)^exponent."""
 
     separation_km: PositiveFloat
-    exponent: float = Field(1.0, ge=0, le=4)
+    exponent: float = Field(default=1.0, ge=0, le=4)
 
 
 class Ranging(Instrument):
@@ -179,8 +181,8 @@ class Gap(Section):
     """Missing data: from `day` (days after the start), or `count` times at random."""
 
     minutes: PositiveFloat
-    day: float | None = Field(None, ge=0)
-    count: int | None = Field(None, ge=0, le=100_000)
+    day: float | None = Field(default=None, ge=0)
+    count: int | None = Field(default=None, ge=0, le=100_000)
     satellites: Annotated[tuple[Name, ...], Listed] = ()
     tables: Annotated[tuple[Table, ...], Listed] = ()
 
@@ -232,27 +234,30 @@ class Scenario(Instruments):
     """One mission, with cases and sweeps already applied."""
 
     title: str = ""
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     start: datetime = datetime(2020, 1, 1)
     days: float = Field(gt=0, le=11000)
     step: Step = 10.0
     truth: Truth
     forces: Forces = Forces()
-    satellites: dict[Name, Satellite] = {}
-    pairs: dict[Name, Pair] = {}
-    instruments: dict[Name, Instruments] = {}
+    satellites: dict[Name, Satellite] = Field(default_factory=dict)
+    pairs: dict[Name, Pair] = Field(default_factory=dict)
+    instruments: dict[Name, Instruments] = Field(default_factory=dict)
     """Where a satellite's instruments differ from the scenario's."""
     gaps: tuple[Gap, ...] = ()
     node_shift: Annotated[NodeShift | None, Removable] = None
-    gnss: Annotated[dict[str, Any] | None, Removable] = None
+    gnss: Annotated[Gnss | None, Removable] = None
     level1b: Annotated[Level1B | None, Removable] = None
     recovery: Recovery | None = None
 
     @field_validator("start", mode="before")
     @classmethod
     def _any_spelling(cls, value: Any) -> datetime:
-        stamps = parse_times(pl.Series([str(value)]), None, lambda _, why: ValueError(why))
-        epoch = to_gps(stamps.times, stamps.scale or ("utc" if stamps.zoned else "gps"))[0]
+        try:
+            stamps = parse_times(pl.Series([str(value)]), None, lambda _, why: PygravError(why))
+            epoch = to_gps(stamps.times, stamps.scale or ("utc" if stamps.zoned else "gps"))[0]
+        except PygravError:
+            raise ValueError(f"{value} is no unambiguous date; write it like 2020-01-31") from None
         return epoch.astype("datetime64[us]").item()
 
     @model_validator(mode="after")

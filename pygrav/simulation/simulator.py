@@ -63,7 +63,7 @@ def simulate(
 
 
 def load_truth(scenario: Scenario) -> GravityModel:
-    """The scenario's field at its start, tide-free because the simulated tides are the full ones."""
+    """The scenario's field at its start, tide-free because the tides are simulated in full."""
     name, degree = scenario.truth.model, scenario.truth.degree
     try:
         model = load_model(name, epoch=scenario.epoch, max_degree=degree)

@@ -51,7 +51,7 @@ def test_a_tabulated_spectrum_is_joined_by_power_laws():
 def test_derived_noise_is_the_derivative_of_the_same_series():
     smooth = Noise(spectrum=[(1e-4, 1), (1e-2, 1e-10)])
     value, rate, curve = (
-        s.samples(0, 5000)[:, 0] for s in chain(dict(a=smooth, b=None, c=None), 1, "x", 10)
+        s.samples(0, 5000)[:, 0] for s in chain({"a": smooth, "b": None, "c": None}, 1, "x", 10)
     )
     assert np.std(np.gradient(value, 10)[1:-1] - rate[1:-1]) < 1e-4 * rate.std()
     assert np.std(np.diff(value, 2) / 100 - curve[1:-1]) < 1e-3 * curve.std()
