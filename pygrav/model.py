@@ -125,7 +125,8 @@ class GravityModel:
         if degree == self.degree:
             return self
         kept, added = slice(degree + 1), (0, max(degree - self.degree, 0))
-        return replace(self, **{k: np.pad(a[kept, kept], added) for k, a in self._arrays().items()})
+        cut: dict[str, Any] = {k: np.pad(a[kept, kept], added) for k, a in self._arrays().items()}
+        return replace(self, **cut)
 
     def rescaled(self, gm: float, radius: float) -> "GravityModel":
         """The same potential, expressed with another GM (m³/s²) and radius (m)."""
@@ -219,7 +220,9 @@ class GravityModel:
     @classmethod
     def from_pyshtools(cls, coefficients: Any, *, tide_system: str = "unknown") -> "GravityModel":
         """The model held by a ``pyshtools.SHGravCoeffs`` of any normalisation and phase."""
-        real = coefficients.convert(normalization="4pi", csphase=1, kind="real")
+        if coefficients.kind != "real":
+            raise PygravError("the pyshtools coefficients must be real")
+        real = coefficients.convert(normalization="4pi", csphase=1)
         c, s = real.coeffs
         sigma_c, sigma_s = (None, None) if real.errors is None else np.abs(real.errors)
         errors: Errors = "calibrated" if coefficients.error_kind == "calibrated" else "formal"

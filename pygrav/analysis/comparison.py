@@ -1,11 +1,12 @@
 """Two models side by side, by degree and on the globe."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pygrav import harmonics
 from pygrav.analysis.spectra import MGAL, anomaly_factors, degree_variances, error_variances
 from pygrav.arrays import Floats, Ints
 from pygrav.errors import PygravError, warn
@@ -24,8 +25,14 @@ class Statistics:
     minimum: float
     maximum: float
     rms: float
-    latitude: Floats
-    rms_by_latitude: Floats
+    latitude: Floats = field(repr=False)
+    rms_by_latitude: Floats = field(repr=False)
+
+    def rms_between(self, south: float, north: float) -> float:
+        """The area-weighted RMS in a band of geocentric latitude (degrees)."""
+        inside = (self.latitude >= south) & (self.latitude <= north)
+        weights = np.cos(np.radians(self.latitude[inside]))
+        return float(np.sqrt(np.average(self.rms_by_latitude[inside] ** 2, weights=weights)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,8 +141,7 @@ class Comparison:
         size = self.max_degree + 1
         rings = max(180, min(6 * size, 1440), size)
         sines, weights = roots_legendre(rings)
-        field = self.difference
-        vector = replace(field, c=field.c * factors[:, None], s=field.s * factors[:, None]).vector
+        vector = self.difference.vector * factors[harmonics.labels(self.max_degree)[0]]
         parts = []
         for block in np.array_split(sines, -(-rings // 256)):
             values = ring_sums(vector, np.ones_like(block), block, 0.0, 180 / rings, 2 * rings)

@@ -50,10 +50,11 @@ def assemble(
     c, s, sigma_c, sigma_s = arrays
     gm, radius = _constants(file, header, c, gm, radius)
     stem = re.sub(r"(?i)(\.(gz|zip|gfc|txt|csv|dat|shm|grgs|ascii))+$", "", PurePath(file).name)
-    sigmas = (sigma_c, sigma_s) if terms["sigma_c"].any() else (None, None)
+    if not terms["sigma_c"].any():
+        sigma_c = sigma_s = None
     name = header.name or stem
     model = GravityModel(
-        c, s, gm, radius, header.tide_system, name, *sigmas, header.errors, header.notes
+        c, s, gm, radius, header.tide_system, name, sigma_c, sigma_s, header.errors, header.notes
     )
     return ModelSeries(model, terms[~fixed])
 
@@ -97,8 +98,8 @@ def _check_complete(file: str, terms: Terms, last: np.void, degree: int, max_ord
             f"give a maximum degree of {n[0] - 1}"
         )
     warn(
-        f"{file} lacks {len(n)} coefficients to degree {degree}, the first at degree {n[0]}, "
-        f"order {m[0]}; they are taken as zero"
+        f"{file} lacks {len(n)} of its coefficients to degree {degree}, the first at degree "
+        f"{n[0]}, order {m[0]}; what is missing counts as zero"
     )
 
 

@@ -77,11 +77,12 @@ class Records:
         words = pl.col("text").str.to_lowercase().str.replace(r"[#%!].*", "")
         if decimal_comma:
             words = words.str.replace_all(",", ".", literal=True)
-        if re.search(r"[eEdD][+-]\d\d[+-]", body):
+        lines = pl.Series("text", body.split("\n"))
+        if lines.str.contains("[0-9][+-]").any():  # fixed-width numbers touch
             words = words.str.replace_all(r"([ed][+-]\d\d)([+-])", "$1 $2")
         word = pl.col("words").list.get
         table = (
-            pl.DataFrame({"text": body.split("\n")})
+            lines.to_frame()
             .with_row_index("line", text.count("\n", 0, start) + 1)
             .with_columns(words=words.str.extract_all(_FIELD))
             .filter(pl.col("words").list.len() > 0)
@@ -102,11 +103,13 @@ class Records:
         return records
 
     def _check_last_line(self, tail: list[list[str]]) -> None:
-        """A last number shorter than all those above it has lost digits, or its exponent."""
+        """A last line shorter than all of its kind above has lost digits or whole numbers."""
         *above, last = tail
         lengths = {len(w[-1].lstrip("+-")) for w in above if len(w) == len(last)}
         shorter = len(lengths) == 1 and len(last[-1].lstrip("+-")) < lengths.pop()
-        if shorter and len(above) > 2 and not re.fullmatch(r"0|0\.0|1|[a-z]+", last[-1]):
+        shorter &= len(above) > 2 and not re.fullmatch(r"0|0\.0|[a-z]+", last[-1])
+        fewer = len(last) < min((len(w) for w in above if w[0] == last[0]), default=0)
+        if shorter or fewer:
             self.fail(len(self.line) - 1, "the file is cut short in this line")
 
     def fail(self, row: int, cause: str) -> NoReturn:

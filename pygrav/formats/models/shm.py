@@ -26,7 +26,10 @@ def read(file: str, text: str) -> tuple[Header, Terms]:
     records = records.only(~records.has_key("cmmnt"))
     trend = records.has_key("grdota")
     records.refuse(~trend & ~records.has_key("grcof2", "grcoef"), "unknown keyword")
-    records.refuse(records.count < 6, "a number is missing or damaged")
+    # Only dates, which may be blank or zero, follow the sigmas.
+    dates = np.abs(records.numbers[:, 6:])
+    faulty = (records.count < 6) | ((dates > 0) & (dates < 1e7)).any(axis=1)
+    records.refuse(faulty, "a number is missing, extra or damaged")
     terms = records.terms(sigmas=True)
     terms["kind"] = np.where(trend, TREND, terms["kind"])
     terms["origin"][trend] = records.years(trend, 6)

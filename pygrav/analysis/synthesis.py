@@ -1,0 +1,181 @@
+"""A quantity of the gravity field at points or on a grid."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+import polars as pl
+
+from pygrav.analysis.comparison import reconcile
+from pygrav.analysis.quantities import Field, Quantity, quantity_named
+from pygrav.analysis.sites import Ellipsoid, Grid, Sites, check_heights, ellipsoid_named
+from pygrav.arrays import Floats
+from pygrav.errors import PygravError, warn
+from pygrav.files import PathLike
+from pygrav.formats import grids
+from pygrav.formats.models import ModelLike, load_model
+from pygrav.formats.points import TableLike, read_points
+from pygrav.model import GravityModel
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@overload
+def synthesize(
+    model: ModelLike, quantity: str, *, points: TableLike, **options: Any
+) -> pl.DataFrame: ...
+@overload
+def synthesize(
+    model: ModelLike, quantity: str, *, grid: float, **options: Any
+) -> "xr.DataArray": ...
+def synthesize(  # type: ignore[misc]
+    model: ModelLike,
+    quantity: str,
+    *,
+    points: TableLike | None = None,
+    grid: float | None = None,
+    region: Sequence[float] | None = None,
+    height: float | None = None,
+    subtract: ModelLike | None = None,
+    min_degree: int = 0,
+    max_degree: int | None = None,
+    smoothing_km: float | None = None,
+    ellipsoid: str = "WGS84",
+    tide_system: str | None = None,
+    out: PathLike | None = None,
+) -> "pl.DataFrame | xr.DataArray":
+    """Evaluate a quantity with ICGEM's definition and unit: m, m²/s², mGal or arc seconds.
+
+    `points` (geodetic `latitude`, `longitude` and perhaps `height`) gives that table with one more
+    column. `grid`, a step in degrees, gives a `DataArray` over the globe or over `region` (west,
+    east, south, north). `height` (m above the ellipsoid) holds where the points have none.
+
+    With `subtract`, the result is the model's quantity minus that one's, to their common degree and
+    in that one's tide system. `min_degree` and the Gaussian `smoothing_km` filter the disturbing
+    potential. `tide_system` converts the models first. `out` ends in .csv, .parquet, .nc or .gdf.
+    """
+    wanted, figure = quantity_named(quantity), ellipsoid_named(ellipsoid)
+    nodes = requested_grid(points, grid, region, height)
+    if out is not None:
+        grids.output_kind(out, gridded=nodes is not None)
+    models = _models(model, subtract, max_degree, tide_system)
+    if not 0 <= min_degree <= models[0].degree:
+        raise PygravError(f"the minimum degree must be from 0 to {models[0].degree}")
+    if wanted.name == "water_height" and subtract is None and abs(models[0].c[2:3, 0].sum()) > 1e-5:
+        warn("water height means a change of the field; name a second model with --subtract")
+    fields = [_field(m, figure, min_degree, smoothing_km) for m in models]
+
+    if nodes is None:
+        assert points is not None
+        table, sites = point_sites(points, height, figure)
+        table = table.with_columns(pl.Series(wanted.name, _evaluate(wanted, fields, sites)))
+        if out is not None:
+            grids.write_points(table, out, {wanted.name: wanted.unit})
+        return table
+
+    values = np.empty((len(nodes.latitude), len(nodes.longitude)))
+    for rows, rings in nodes.blocks(figure, models[0].degree):
+        values[rows] = _evaluate(wanted, fields, rings)
+    about = {
+        "long_name": wanted.title + (" difference" if subtract is not None else ""),
+        "units": wanted.unit,
+        "icgem_name": wanted.icgem_name,
+        "model": " minus ".join(m.name or "unnamed" for m in models),
+        "min_degree": min_degree,
+        "smoothing_km": smoothing_km or 0.0,
+    }
+    array = grid_array(values, wanted.name, nodes, models[0], figure, about)
+    if out is not None:
+        grids.write_grid(array.to_dataset(), out)
+    return array
+
+
+def _models(
+    model: ModelLike, subtract: ModelLike | None, max_degree: int | None, tide_system: str | None
+) -> Sequence[GravityModel]:
+    models = [load_model(m, max_degree=max_degree) for m in (model, subtract) if m is not None]
+    lowest = min(models, key=lambda m: m.degree)
+    if max_degree is not None and lowest.degree < max_degree:
+        warn(f"{lowest.name} ends at degree {lowest.degree}, and so does the result")
+    models = [m.resized(lowest.degree) for m in models]
+    if tide_system is not None:
+        models = [m.to_tide_system(tide_system) for m in models]
+    return models if subtract is None else reconcile(*models)
+
+
+def _field(
+    model: GravityModel, ellipsoid: Ellipsoid, min_degree: int, smoothing_km: float | None
+) -> Field:
+    if abs(model.radius / ellipsoid.semimajor_axis - 1) > 0.01:
+        raise PygravError(f"{model.name} has a radius of {model.radius:g} m; it is not the Earth's")
+    return Field(model, ellipsoid, min_degree, smoothing_km)
+
+
+def _evaluate(quantity: Quantity, fields: list[Field], sites: Sites) -> Floats:
+    values = quantity.evaluate(fields[0], sites)
+    for other in fields[1:]:
+        values -= quantity.evaluate(other, sites)
+    return values
+
+
+def requested_grid(
+    points: TableLike | None,
+    step: float | None,
+    region: Sequence[float] | None,
+    height: float | None,
+    *,
+    centred: bool = False,
+) -> Grid | None:
+    """The grid that the options ask for, or None if they ask for points."""
+    if (points is None) == (step is None):
+        raise PygravError("give either points (--points FILE) or a grid step (--grid DEGREES)")
+    if step is not None:
+        return Grid.spanning(step, region, height or 0.0, centred=centred)
+    if region is not None:
+        raise PygravError("a region belongs to a grid; leave it out with points")
+    return None
+
+
+def point_sites(
+    points: TableLike, height: float | None, ellipsoid: Ellipsoid
+) -> tuple[pl.DataFrame, Sites]:
+    """The table of points, and their positions."""
+    table = read_points(points)
+    if "height" not in table.columns:
+        heights = np.full(len(table), height or 0.0)
+    elif height is None:
+        heights = table["height"].to_numpy()
+    else:
+        raise PygravError("the points have their own heights; leave the height option out")
+    check_heights(heights)
+    latitude, longitude = table["latitude"].to_numpy(), table["longitude"].to_numpy()
+    return table, Sites(latitude, longitude, heights, ellipsoid)
+
+
+def grid_array(
+    values: Floats,
+    name: str,
+    grid: Grid,
+    model: GravityModel,
+    ellipsoid: Ellipsoid,
+    about: dict[str, Any],
+) -> "xr.DataArray":
+    """Values on a grid, with CF coordinates and the conventions as attributes."""
+    import xarray as xr
+
+    coordinates = {
+        axis: (axis, nodes, {"standard_name": axis, "units": unit})
+        for axis, nodes, unit in (
+            ("latitude", grid.latitude, "degrees_north"),
+            ("longitude", grid.longitude, "degrees_east"),
+        )
+    }
+    conventions = {
+        "max_degree": model.degree,
+        "tide_system": model.tide_system,
+        "ellipsoid": ellipsoid.name,
+        "height": grid.height,
+        "step": grid.step,
+    }
+    return xr.DataArray(values, coordinates, tuple(coordinates), name, about | conventions)

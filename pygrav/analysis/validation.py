@@ -1,0 +1,142 @@
+"""A model against the geoid heights that GPS and levelling measure."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pygrav.analysis.quantities import Field
+from pygrav.analysis.sites import Sites, check_heights, ellipsoid_named
+from pygrav.arrays import Floats
+from pygrav.errors import PygravError, warn
+from pygrav.files import PathLike
+from pygrav.formats import grids
+from pygrav.formats.models import ModelLike, load_model
+from pygrav.formats.points import TableLike, read_levelling
+from pygrav.model import GravityModel
+
+_FEWEST_FOR_PLANE = 10
+_SUSPECT_RMS = 5.0
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Statistics of h − H minus the model, in m. `points` has each benchmark's `difference`.
+
+    `std_after_plane_m` is what is left after an offset and a tilt, which datums often have.
+    """
+
+    model: str
+    degree: int
+    count: int
+    mean_m: float
+    std_m: float
+    rms_m: float
+    min_m: float
+    max_m: float
+    std_after_plane_m: float | None
+    points: pl.DataFrame = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The statistics, as `pygrav validate --json` prints them."""
+        return {name: value for name, value in vars(self).items() if name != "points"}
+
+
+def validate(
+    model: ModelLike,
+    levelling: TableLike,
+    *,
+    fill: ModelLike | None = None,
+    max_degree: int | None = None,
+    heights: str | None = None,
+    ellipsoid: str = "WGS84",
+    tide_system: str | None = None,
+    out: PathLike | None = None,
+) -> Validation:
+    """Compare h − H at benchmarks with the model's height anomaly, zero-degree term included.
+
+    The model is cut at `max_degree`, and `fill` supplies every degree above that. The height
+    anomaly is taken on the ellipsoid, unless `heights` says that H is ``normal`` (then at the
+    benchmark) or ``orthometric`` (then the geoid, with the Bouguer term). `tide_system` converts
+    the model first. `out` (.csv, .parquet or .nc) receives the benchmarks with their differences.
+    """
+    if heights not in (None, "normal", "orthometric"):
+        raise PygravError(f"heights must be normal or orthometric, not {heights!r}")
+    if out is not None:
+        grids.output_kind(out, gridded=False)
+    table = _complete(read_levelling(levelling))
+    tested = load_model(model, max_degree=max_degree)
+    if max_degree is not None and tested.degree < max_degree:
+        warn(f"{tested.name} ends at degree {tested.degree}")
+    if fill is not None:
+        tested = _filled(tested, load_model(fill))
+    if tide_system is not None:
+        tested = tested.to_tide_system(tide_system)
+
+    height = np.zeros(len(table))
+    if heights is not None:
+        if "ellipsoidal_height" not in table.columns:
+            raise PygravError(f"{heights} heights need a column of ellipsoidal heights (h)")
+        height = table["ellipsoidal_height"].to_numpy()
+        check_heights(height)
+    figure = ellipsoid_named(ellipsoid)
+    sites = Sites(table["latitude"].to_numpy(), table["longitude"].to_numpy(), height, figure)
+    gravity = Field(tested, figure)
+    modelled = gravity.geoid(sites) if heights == "orthometric" else gravity.height_anomaly(sites)
+    difference = table["geoid_height"].to_numpy() - modelled
+    rms = float(np.sqrt(np.mean(difference**2)))
+    if rms > _SUSPECT_RMS:
+        warn(
+            f"the benchmarks are {rms:.1f} m RMS from the model; unless its degree is low, check "
+            "that latitude and longitude, or h and H, are not swapped, and the units"
+        )
+    table = table.with_columns(model_height=modelled, difference=difference)
+    if out is not None:
+        units = dict.fromkeys(("geoid_height", "model_height", "difference"), "m")
+        grids.write_points(table, out, units)
+    return Validation(
+        model=tested.name,
+        degree=tested.degree,
+        count=len(table),
+        mean_m=float(difference.mean()),
+        std_m=float(difference.std(ddof=int(len(table) > 1))),
+        rms_m=rms,
+        min_m=float(difference.min()),
+        max_m=float(difference.max()),
+        std_after_plane_m=_std_after_plane(sites, difference),
+        points=table,
+    )
+
+
+def _complete(table: pl.DataFrame) -> pl.DataFrame:
+    kept = table.filter(pl.col("geoid_height").is_not_nan())
+    if kept.is_empty():
+        raise PygravError("no benchmark has both of its heights")
+    if len(kept) < len(table):
+        warn(f"{len(table) - len(kept)} of {len(table)} benchmarks lack a height and are left out")
+    return kept
+
+
+def _filled(model: GravityModel, fill: GravityModel) -> GravityModel:
+    if fill.degree <= model.degree:
+        raise PygravError(
+            f"{fill.name} ends at degree {fill.degree}, so it adds nothing above degree "
+            f"{model.degree}; choose a finer model or a lower maximum degree"
+        )
+    fill, padded = fill.rescaled(model.gm, model.radius), model.resized(fill.degree)
+    low = np.arange(fill.degree + 1)[:, None] <= model.degree
+    c, s = np.where(low, padded.c, fill.c), np.where(low, padded.s, fill.s)
+    name = f"{model.name} to degree {model.degree}, then {fill.name}"
+    return replace(padded, c=c, s=s, name=name, sigma_c=None, sigma_s=None)
+
+
+def _std_after_plane(sites: Sites, difference: Floats) -> float | None:
+    if len(difference) < _FEWEST_FOR_PLANE:
+        return None
+    # The two main axes of the benchmarks span the plane, on the date line as anywhere else.
+    directions = sites.directions()
+    axes = np.linalg.svd(directions - directions.mean(axis=0), full_matrices=False)[0][:, :2]
+    design = np.column_stack([np.ones(len(axes)), axes])
+    left = difference - design @ np.linalg.lstsq(design, difference)[0]
+    return float(np.sqrt(left @ left / (len(left) - 3)))

@@ -1,0 +1,330 @@
+"""``compare``, ``synthesize``, ``validate``, ``propagate``, ``convert`` and ``report``."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from pygrav.errors import PygravError
+
+if TYPE_CHECKING:
+    from pygrav.analysis.comparison import Comparison
+    from pygrav.model import GravityModel
+
+_MODEL_HELP = "A model file, or EGM96, EGM2008, GGM05S, JGM3 or GRS80."
+_Model = Annotated[str, Argument(help=_MODEL_HELP)]
+_MinDegree = Annotated[int, Option(help="Leave out the degrees below this.")]
+_MaxDegree = Annotated[int | None, Option(help="Leave out the degrees above this.")]
+_Epoch = Annotated[str | None, Option(metavar="DATE", help="For time-variable models.")]
+_Gm = Annotated[float | None, Option(help="GM in m³/s², for a file that does not state it.")]
+_Radius = Annotated[float | None, Option(help="Radius in m, for a file that does not state it.")]
+_Assumed = Annotated[str | None, Option(help="The tide system of a file that does not state it.")]
+_TideSystem = Annotated[
+    str | None, Option(help="Convert first, to tide_free, zero_tide or mean_tide.")
+]
+_Json = Annotated[bool, Option("--json", help="Print JSON.")]
+_Ellipsoid = Annotated[str, Option(help="WGS84 or GRS80.")]
+_Points = Annotated[
+    Path | None, Option(help="A table of geodetic latitude, longitude and perhaps height.")
+]
+_Grid = Annotated[float | None, Option(metavar="DEGREES", help="The step of a grid.")]
+_Region = Annotated[
+    str | None, Option(metavar="W/E/S/N", help="The edges of the grid; the globe by default.")
+]
+_Height = Annotated[float | None, Option(help="Height above the ellipsoid in m; 0 by default.")]
+_Out = Annotated[Path, Option(help="The file to write: .csv, .parquet, .nc or .gdf.")]
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    for command in (compare, synthesize, validate, propagate, convert, report):
+        app.command()(command)
+
+
+def compare(
+    models: Annotated[list[str], Argument(help=f"{_MODEL_HELP} The last one is the yardstick.")],
+    min_degree: _MinDegree = 2,
+    max_degree: _MaxDegree = None,
+    by_degree: Annotated[bool, Option("--by-degree", help="Print a row for each degree.")] = False,
+    by_latitude: Annotated[
+        bool, Option("--by-latitude", help="Print the RMS in bands of 10°.")
+    ] = False,
+    plot: Annotated[Path | None, Option(help="Draw the curves in a .png, .svg or .pdf.")] = None,
+    as_json: _Json = False,
+    epoch: _Epoch = None,
+    gm: _Gm = None,
+    radius: _Radius = None,
+    assume_tide_system: _Assumed = None,
+) -> None:
+    """Compare one or more models with the last one named."""
+    from pygrav.analysis import comparison
+
+    if len(models) < 2:
+        raise PygravError("name at least two models")
+    *tested, other = (_load(m, max_degree, epoch, gm, radius, assume_tide_system) for m in models)
+    results = [
+        comparison.compare(model, other, min_degree=min_degree, max_degree=max_degree)
+        for model in tested
+    ]
+    if plot:
+        from pygrav.reporting.figures import save_comparison
+
+        save_comparison(results, plot)
+    if as_json:
+        records = [result.to_dict() for result in results]
+        print(json.dumps(records if len(records) > 1 else records[0]))
+    else:
+        print("\n\n".join(_described(result, by_degree, by_latitude) for result in results))
+
+
+def _described(result: "Comparison", by_degree: bool, by_latitude: bool) -> str:
+    system = result.other.tide_system
+    lines = [
+        f"{result.model.name} minus {result.other.name}, degrees {result.min_degree} to "
+        f"{result.max_degree}" + (f", {system}" if system != "unknown" else ""),
+        _row("", "RMS", "mean", "minimum", "maximum"),
+    ]
+    for label, found in (("geoid (m)", result.geoid), ("anomaly (mGal)", result.anomaly)):
+        # Without degree 0 the mean is zero but for rounding.
+        mean = found.mean if abs(found.mean) > 1e-9 * found.rms else 0.0
+        lines.append(_row(label, found.rms, mean, found.minimum, found.maximum))
+    if result.error_rms_m is not None:
+        stated = f"{result.model.errors} geoid error of {result.model.name}"
+        lines.append(f"{stated}: {result.error_rms_m:.4g} m")
+    if by_degree:
+        lines += [
+            "",
+            _row("degree", "signal (m)", "geoid (m)", "variance", "cum. (m)", "cum. (mGal)"),
+        ]
+        table = result.by_degree().drop("error_amplitude_m", strict=False)
+        lines += [_row(*row) for row in table.iter_rows()]
+    if by_latitude:
+        lines += ["", _row("latitude", "geoid (m)", "anom. (mGal)")]
+        for south in range(80, -100, -10):
+            rms = (found.rms_between(south, south + 10) for found in (result.geoid, result.anomaly))
+            lines.append(_row(f"{south} to {south + 10}", *rms))
+    return "\n".join(lines)
+
+
+def _row(label: object, *cells: object) -> str:
+    texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    return f"{label!s:<15}" + "".join(f"{text:>13}" for text in texts)
+
+
+def synthesize(
+    model: _Model,
+    quantity: Annotated[
+        str,
+        Option(
+            help="potential, disturbing_potential, height_anomaly, geoid, gravitation, gravity, "
+            "gravity_anomaly, gravity_anomaly_molodensky, gravity_disturbance, "
+            "gravity_disturbance_sa, deflection_north, deflection_east, deflection or water_height."
+        ),
+    ],
+    out: _Out,
+    points: _Points = None,
+    grid: _Grid = None,
+    region: _Region = None,
+    height: _Height = None,
+    subtract: Annotated[str | None, Option(metavar="MODEL", help="Subtract this model.")] = None,
+    min_degree: _MinDegree = 0,
+    max_degree: _MaxDegree = None,
+    smoothing_km: Annotated[float | None, Option(help="Radius of a Gaussian filter.")] = None,
+    ellipsoid: _Ellipsoid = "WGS84",
+    tide_system: _TideSystem = None,
+    epoch: _Epoch = None,
+    subtract_epoch: Annotated[
+        str | None, Option(metavar="DATE", help="The subtracted model's epoch, if another.")
+    ] = None,
+    gm: _Gm = None,
+    radius: _Radius = None,
+    assume_tide_system: _Assumed = None,
+) -> None:
+    """Evaluate a quantity at points or on a grid, in m, m²/s², mGal or arc seconds."""
+    from pygrav.analysis import quantities, synthesis
+
+    wanted = quantities.quantity_named(quantity)
+    stated = gm, radius, assume_tide_system
+    if subtract_epoch and not subtract:
+        raise PygravError("--subtract-epoch needs --subtract, which may name the same model")
+    other = _load(subtract, max_degree, subtract_epoch or epoch, *stated) if subtract else None
+    synthesis.synthesize(
+        _load(model, max_degree, epoch, *stated),
+        quantity,
+        **_where(points, grid, region, height),
+        subtract=other,
+        min_degree=min_degree,
+        max_degree=max_degree,
+        smoothing_km=smoothing_km,
+        ellipsoid=ellipsoid,
+        tide_system=tide_system,
+        out=out,
+    )
+    print(f"{wanted.name} ({wanted.unit}): {out}")
+
+
+def validate(
+    model: _Model,
+    levelling: Annotated[Path, Option(help="A table of latitude, longitude, and h and H or N.")],
+    fill: Annotated[
+        str | None, Option(metavar="MODEL", help="Take the higher degrees from this model.")
+    ] = None,
+    max_degree: _MaxDegree = None,
+    heights: Annotated[
+        str | None, Option(help="normal or orthometric; by default the terrain is ignored.")
+    ] = None,
+    ellipsoid: _Ellipsoid = "WGS84",
+    tide_system: _TideSystem = None,
+    out: Annotated[Path | None, Option(help="Write each benchmark's difference here.")] = None,
+    as_json: _Json = False,
+    epoch: _Epoch = None,
+    gm: _Gm = None,
+    radius: _Radius = None,
+    assume_tide_system: _Assumed = None,
+) -> None:
+    """Compare a model with geoid heights from GPS and levelling."""
+    from pygrav.analysis import validation
+
+    stated = epoch, gm, radius, assume_tide_system
+    result = validation.validate(
+        _load(model, max_degree, *stated),
+        levelling,
+        fill=_load(fill, None, *stated) if fill else None,
+        max_degree=max_degree,
+        heights=heights,
+        ellipsoid=ellipsoid,
+        tide_system=tide_system,
+        out=out,
+    )
+    if as_json:
+        print(json.dumps(result.to_dict()))
+        return
+    print(f"h - H minus {result.model} (degree {result.degree}) at {result.count:,} benchmarks")
+    for label, value in (
+        ("mean", result.mean_m),
+        ("standard deviation", result.std_m),
+        ("  after a plane", result.std_after_plane_m),
+        ("RMS", result.rms_m),
+        ("minimum", result.min_m),
+        ("maximum", result.max_m),
+    ):
+        if value is not None:
+            print(f"{label:<20}{value:>8.3f} m")
+
+
+def propagate(
+    normals: Annotated[Path, Argument(help="Normal equations from `recover --save-normals`.")],
+    out: _Out,
+    quantity: Annotated[
+        list[str] | None,
+        Option(
+            help="Repeatable. By default geoid, gravity_anomaly, deflection_north, deflection_east,"
+            " current_east and current_north; also height_anomaly, potential, gravity_disturbance."
+        ),
+    ] = None,
+    points: _Points = None,
+    grid: _Grid = None,
+    block_means: Annotated[
+        bool, Option("--block-means", help="Errors of the means over the grid's blocks.")
+    ] = False,
+    region: _Region = None,
+    height: _Height = None,
+    min_degree: _MinDegree = 0,
+    max_degree: _MaxDegree = None,
+    equator_band: Annotated[
+        float, Option(metavar="DEGREES", help="Currents are undefined this near the equator.")
+    ] = 5.0,
+    ellipsoid: _Ellipsoid = "WGS84",
+    plot: Annotated[Path | None, Option(help="Draw the maps in a .png, .svg or .pdf.")] = None,
+) -> None:
+    """Propagate a solution's full covariance to geoid, gravity, deflections and currents."""
+    import numpy as np
+
+    from pygrav.analysis import propagation
+
+    if plot and grid is None:
+        raise PygravError("--plot draws maps, so it needs --grid")
+    quantities = quantity or propagation.DEFAULT_QUANTITIES
+    result = propagation.propagate(
+        normals,
+        quantities=quantities,
+        **_where(points, grid, region, height),
+        block_means=block_means,
+        min_degree=min_degree,
+        max_degree=max_degree,
+        equator_band=equator_band,
+        ellipsoid=ellipsoid,
+        out=out,
+    )
+    if plot:
+        from pygrav.reporting.figures import save_maps
+
+        save_maps(result, plot)
+    for wanted in dict.fromkeys(map(propagation.linear_quantity, quantities)):
+        name = f"sigma_{wanted.name}"
+        values = result[name].to_numpy()
+        defined = values[~np.isnan(values)]
+        span = f"{defined.min():.3g} to {defined.max():.3g} {wanted.unit}; " if defined.size else ""
+        undefined = values.size - defined.size
+        remark = f"undefined (NaN) at {undefined} places near the equator" if undefined else ""
+        print(f"{name}: {span}{remark}".rstrip("; "))
+
+
+def convert(
+    model: _Model,
+    out: Annotated[Path, Option(help="The ICGEM file to write.")],
+    max_degree: _MaxDegree = None,
+    tide_system: _TideSystem = None,
+    epoch: _Epoch = None,
+    gm: _Gm = None,
+    radius: _Radius = None,
+    assume_tide_system: _Assumed = None,
+) -> None:
+    """Write any model as a static ICGEM file."""
+    loaded = _load(model, max_degree, epoch, gm, radius, assume_tide_system)
+    converted = loaded.to_tide_system(tide_system) if tide_system else loaded
+    converted.write(out)
+    print(f"{converted.name}, degree {converted.degree}, {converted.tide_system}: {out}")
+
+
+def report(
+    run: Annotated[str, Argument(help="The name of a run in the lake.")],
+    lake: Annotated[Path, Option(help="The lake that holds the run.")],
+    out: Annotated[Path, Option(help="The HTML file to write.")],
+    compare_with: Annotated[
+        list[str] | None,
+        Option(metavar="MODEL", help="Repeatable. By default GGM05S, or EGM96 above degree 150."),
+    ] = None,
+    levelling: Annotated[Path | None, Option(help="Validate against these benchmarks too.")] = None,
+) -> None:
+    """Write a run's evaluation as one self-contained web page."""
+    from pygrav.reporting import run as page
+
+    print(page.report(run, lake=lake, out=out, compare_with=compare_with, levelling=levelling))
+
+
+def _load(
+    name: str,
+    max_degree: int | None,
+    epoch: str | None,
+    gm: float | None,
+    radius: float | None,
+    tide_system: str | None,
+) -> "GravityModel":
+    from pygrav.formats.models import load_model
+
+    return load_model(
+        name, max_degree=max_degree, epoch=epoch, gm=gm, radius=radius, tide_system=tide_system
+    )
+
+
+def _where(
+    points: Path | None, grid: float | None, region: str | None, height: float | None
+) -> dict[str, Any]:
+    try:
+        edges = None if region is None else [float(e) for e in region.split("/")]
+    except ValueError:
+        raise PygravError(f"write the region as W/E/S/N, like 4/32/57/72, not {region!r}") from None
+    return {"points": points, "grid": grid, "region": edges, "height": height}

@@ -1,0 +1,1 @@
+"""Plots on matplotlib axes, and the self-contained HTML reports made of them."""

@@ -1,0 +1,105 @@
+"""Maps in plain longitude and latitude, with bundled coastlines."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pygrav.arrays import Floats
+from pygrav.reporting.style import axes_or_new, literal, readable_unit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_COASTLINES = Path(__file__).parents[1] / "datasets" / "earth" / "coastlines.npz"
+_BLANK = "0.78"
+_MOST_PIXELS = 3000
+
+
+def plot_map(grid: "xr.DataArray", *, limit: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a grid from `synthesize` or `propagate`, with coastlines and a colour bar.
+
+    Values of both signs get a diverging scale about zero, out to `limit` (in the grid's unit) or to
+    all but the extreme half per cent. Values of one sign get a sequential one. NaN is grey.
+    """
+    ax = axes_or_new(ax)
+    stride = -(-max(grid.shape) // _MOST_PIXELS)
+    shown = grid.transpose("latitude", "longitude")[::stride, ::stride].sortby("latitude")
+    latitude, longitude, values = shown.latitude.values, shown.longitude.values, shown.values
+    known = values[np.isfinite(values)]
+    norm, colormap, factor, unit = _scale(known, grid.attrs.get("units", ""), limit)
+    (west, east), (south, north) = _edges(longitude), _edges(latitude)
+    image = ax.imshow(
+        values * factor,
+        origin="lower",
+        extent=(west, east, south, north),
+        norm=norm,
+        cmap=matplotlib.colormaps[colormap].with_extremes(bad=_BLANK),
+        interpolation="nearest" if "mean" in grid.attrs.get("cell_methods", "") else "bilinear",
+        interpolation_stage="data",
+    )
+    if east - west > 360:
+        west, east = longitude[0], longitude[0] + 360
+    _frame(ax, west, east, max(south, -90), min(north, 90))
+    below, above = (known * factor < norm.vmin).any(), (known * factor > norm.vmax).any()
+    title = literal(str(grid.attrs.get("long_name", grid.name or "")), 70)
+    ax.figure.colorbar(
+        image,
+        cax=ax.inset_axes((1.025, 0, 0.028, 1)),
+        extend=("neither", "min", "max", "both")[below + 2 * above],
+    ).ax.set_title(unit, fontsize="medium", loc="left")
+    ax.set_title(title, fontsize="medium")
+    if known.size < values.size:
+        blank = Patch(color=_BLANK, label=grid.attrs.get("blank", "undefined"))
+        ax.legend(handles=[blank], loc="lower left", fontsize="small")
+    return ax
+
+
+def _scale(known: Floats, unit: str, limit: float | None) -> tuple[Normalize, str, float, str]:
+    if not known.size:
+        return Normalize(0, 1), "viridis", 1.0, unit
+    if limit or known.min() < 0 < known.max() or not known.any():
+        reach = limit or float(np.percentile(np.abs(known), 99.5)) or 1.0
+        factor, unit = readable_unit(reach, unit)
+        return Normalize(-reach * factor, reach * factor), "RdBu_r", factor, unit
+    low, high = np.percentile(known, [0.5, 99.5])
+    factor, unit = readable_unit(max(abs(low), abs(high)), unit)
+    scale = LogNorm if high > 30 * low > 0 else Normalize
+    return scale(low * factor, high * factor), "viridis", factor, unit
+
+
+def _edges(nodes: Floats) -> tuple[float, float]:
+    half = (nodes[-1] - nodes[0]) / (len(nodes) - 1) / 2 if len(nodes) > 1 else 0.5
+    return nodes[0] - half, nodes[-1] + half
+
+
+def _frame(ax: Axes, west: float, east: float, south: float, north: float) -> None:
+    longitude, latitude = _coastlines()
+    for turn in (-360, 0, 360, 720):
+        if west < turn + 180 and east > turn - 180:
+            ax.plot(longitude + turn, latitude, color="0.1", linewidth=0.4)
+    # A degree of longitude shrinks towards the poles; regional maps keep shapes at their middle.
+    aspect = 1 / max(np.cos(np.radians(north + south) / 2), 0.25)
+    ax.set(xlim=(west, east), ylim=(south, north), aspect=aspect)
+    for axis, span, sides in ((ax.xaxis, east - west, "WE"), (ax.yaxis, north - south, "SN")):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 3, 6, 10] if span > 90 else [1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda angle, _, s=sides: _bearing(angle, s)))
+    ax.tick_params(labelsize="small")
+
+
+def _bearing(angle: float, sides: str) -> str:
+    angle = round((angle + 180) % 360 - 180, 6)
+    return f"{abs(angle):g}°" + ("" if angle in (0, -180) else sides[int(angle > 0)])
+
+
+@cache
+def _coastlines() -> Floats:
+    """Longitudes and latitudes of one line, broken by NaN."""
+    with np.load(_COASTLINES) as stored:
+        return np.insert(stored["centidegrees"] / 100, np.cumsum(stored["lengths"]), np.nan, 0).T

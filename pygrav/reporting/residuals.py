@@ -1,0 +1,173 @@
+"""Plots of a run in the lake. Each draws on `ax` and returns it.
+
+Components have their own units, so one plot shows those that share a unit; `component` chooses.
+Rejected observations are left out.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from pygrav.analysis.residuals import residual_spectrum, summarize_residuals
+from pygrav.errors import PygravError
+from pygrav.files import PathLike
+from pygrav.lake.store import Lake
+from pygrav.reporting.maps import plot_map
+from pygrav.reporting.style import axes_or_new, colours, finish, literal, readable_unit
+
+Components = str | Sequence[str] | None
+_TIME_BINS = 240
+
+
+def component_units(run: str, lake: PathLike) -> dict[str, str]:
+    """The unit of each component that the run has residuals of."""
+    opened = Lake(lake)
+    groups: dict[str, Any] = opened.run_record(run).get("groups") or {}
+    rows = opened.scan("residuals", run=run).select(pl.col("component").unique())
+    units = {}
+    for component in sorted(rows.collect(engine="streaming")["component"]):
+        named = (groups[name]["unit"] for name in sorted(groups, key=len) if component in name)
+        units[component] = next(named, "SI units")
+    return units
+
+
+def plot_convergence(run: str, *, lake: PathLike, ax: Axes | None = None) -> Axes:
+    """The solver's relative residual after each iteration."""
+    history = Lake(lake).run_record(run).get("convergence")
+    if not history:
+        raise PygravError(f"the run {run!r} was solved without iterating")
+    ax = axes_or_new(ax)
+    ax.semilogy(range(1, len(history) + 1), history, ".-", color=colours(1)[0])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(ax, "Iteration", "Relative residual (dimensionless)")
+
+
+def plot_residuals_by_time(
+    run: str, *, lake: PathLike, component: Components = None, ax: Axes | None = None
+) -> Axes:
+    """Post-fit RMS in a few hundred bins of time. Gaps break the line."""
+    names, unit = _chosen(run, lake, component)
+    rows = Lake(lake).scan("residuals", run=run)
+    rows = rows.filter(pl.col("component").is_in(names), ~pl.col("rejected"))
+    time = pl.col("time").dt.epoch("s")
+    span = rows.select(first=time.min(), last=time.max(), count=pl.len())
+    first, last, count = span.collect(engine="streaming").row(0)
+    if not count:
+        raise PygravError(f"the run {run!r} rejected every observation of {', '.join(names)}")
+    width = (last - first) // min(_TIME_BINS, count // (30 * len(names)) + 1) + 1
+    binned = rows.group_by("satellite", "component", bin=(time - first) // width)
+    table = binned.agg(rms=(pl.col("postfit") ** 2).mean().sqrt()).collect(engine="streaming")
+    bins = np.arange((last - first) // width + 1)
+    middles = (first + bins * width + width // 2).astype("datetime64[s]")
+    factor, unit = readable_unit(_typical(table["rms"]), unit)
+    ax = axes_or_new(ax)
+    for series, look in _series(table):
+        values = np.full(len(bins), np.nan)
+        values[series["bin"].to_numpy()] = factor * series["rms"].to_numpy()
+        ax.plot(middles, values, marker=".", markersize=2, **look)
+    _scale_to(ax, table["rms"])
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return finish(ax, "GPS time", f"Post-fit RMS ({unit})")
+
+
+def plot_residuals_by_orbit(
+    run: str, *, lake: PathLike, component: Components = None, ax: Axes | None = None
+) -> Axes:
+    """Post-fit RMS by argument of latitude, which is 0° at the ascending node."""
+    names, unit = _chosen(run, lake, component)
+    table = summarize_residuals(run, lake=lake, by="argument-of-latitude")
+    table = table.filter(pl.col("component").is_in(names))
+    factor, unit = readable_unit(_typical(table["postfit_rms"]), unit)
+    ax = axes_or_new(ax)
+    for series, look in _series(table):
+        ax.plot(series["argument_of_latitude"], factor * series["postfit_rms"], **look)
+    _scale_to(ax, table["postfit_rms"])
+    ax.set(xlim=(0, 360), xticks=range(0, 361, 45))
+    return finish(ax, "Argument of latitude (°)", f"Post-fit RMS ({unit})")
+
+
+def plot_residuals_by_place(
+    run: str,
+    *,
+    lake: PathLike,
+    component: Components = None,
+    statistic: str = "rms",
+    bin_degrees: float = 5.0,
+    ax: Axes | None = None,
+) -> Axes:
+    """A map of the post-fit ``rms`` or ``mean`` in cells, over all satellites."""
+    import xarray as xr
+
+    if statistic not in ("rms", "mean"):
+        raise PygravError(f"the statistic must be rms or mean, not {statistic!r}")
+    names, unit = _chosen(run, lake, component)
+    cells = summarize_residuals(run, lake=lake, by="cell", bin_degrees=bin_degrees)
+    kept, power = pl.col("count") - pl.col("rejected"), 2 if statistic == "rms" else 1
+    pooled = (kept * pl.col(f"postfit_{statistic}") ** power).sum() / kept.sum()
+    cells = cells.filter(pl.col("component").is_in(names)).drop_nulls(["latitude", "longitude"])
+    cells = cells.group_by("latitude", "longitude").agg(value=pooled ** (1 / power))
+    axes = {
+        name: np.arange(-edge, edge, bin_degrees) + bin_degrees / 2
+        for name, edge in (("latitude", 90), ("longitude", 180))
+    }
+    values = np.full([len(nodes) for nodes in axes.values()], np.nan)
+    where = (np.rint((cells[k].to_numpy() - nodes[0]) / bin_degrees) for k, nodes in axes.items())
+    values[tuple(index.astype(int) for index in where)] = cells["value"].to_numpy()
+    title = f"Post-fit {'RMS' if power == 2 else 'mean'}: {', '.join(names)}"
+    about = {"long_name": title, "units": unit, "cell_methods": "area: mean", "blank": "no data"}
+    return plot_map(xr.DataArray(values, axes, tuple(axes), attrs=about), ax=ax)
+
+
+def plot_residual_spectrum(
+    run: str, *, lake: PathLike, component: Components = None, ax: Axes | None = None
+) -> Axes:
+    """Amplitude spectral density of the residuals after the fit, and, faintly, before it."""
+    names, unit = _chosen(run, lake, component)
+    table = pl.concat(residual_spectrum(run, lake=lake, component=name) for name in names)
+    ax = axes_or_new(ax)
+    for series, look in _series(table):
+        faint = {"color": look["color"], "alpha": 0.3, "linewidth": 0.8}
+        ax.loglog(series["frequency"], series["prefit"], **faint)
+        ax.loglog(series["frequency"], series["postfit"], **look)
+    if table.is_empty():
+        ax.text(0.5, 0.5, "no stretch is long enough", ha="center", transform=ax.transAxes)
+    key = Line2D([], [], color="0.2", alpha=0.3, linewidth=0.8, label="before the fit")
+    return finish(
+        ax, "Frequency (Hz)", f"Spectral density ({readable_unit(1, unit)[1]}/√Hz)", (key,)
+    )
+
+
+def _chosen(run: str, lake: PathLike, component: Components) -> tuple[list[str], str]:
+    units = component_units(run, lake)
+    names = [component] if isinstance(component, str) else list(component or units)
+    if not set(names) <= set(units) or len({units[name] for name in names}) != 1:
+        held = ", ".join(f"{name} ({unit})" for name, unit in units.items()) or "no residuals"
+        raise PygravError(f"choose components of one unit; the run {run!r} has {held}")
+    return names, units[names[0]]
+
+
+def _series(table: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
+    parts = sorted(table.partition_by("satellite", "component", as_dict=True).items())
+    several = table["satellite"].n_unique() > 1
+    for ((satellite, component), part), colour in zip(parts, colours(len(parts)), strict=True):
+        label = literal(f"{satellite} {component}" if several else component)
+        yield part, {"label": label, "color": colour, "linewidth": 1}
+
+
+def _typical(values: pl.Series) -> float:
+    return float(np.nanmedian(values.to_numpy())) if values.count() else 0.0
+
+
+def _scale_to(ax: Axes, values: pl.Series) -> None:
+    sizes = values.drop_nulls().to_numpy()
+    if sizes.size and sizes.max() > 30 * np.percentile(sizes, 10) > 0:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)

@@ -1,0 +1,159 @@
+"""The parts of a report. The page of a run has them all; that of a study picks some."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from pygrav.analysis.comparison import Comparison
+from pygrav.analysis.synthesis import synthesize
+from pygrav.analysis.validation import Validation
+from pygrav.files import PathLike
+from pygrav.model import GravityModel
+from pygrav.reporting import curves, page, residuals
+from pygrav.reporting.figures import map_of
+from pygrav.reporting.page import Html
+from pygrav.reporting.style import measure, readable_unit
+
+Record = Mapping[str, Any]
+_TOTALS = ("observations", "used", "rejected", "arcs")
+_FEW_OBSERVATIONS = 40_000
+
+
+def _step(model: GravityModel) -> float:
+    """A grid step with several nodes to the shortest wave, as far as a screen can show them."""
+    return 1.0 if model.degree <= 60 else 0.5 if model.degree <= 150 else 0.25
+
+
+def field_maps(model: GravityModel) -> Html:
+    """The geoid and the gravity anomaly."""
+    maps = []
+    for quantity in ("geoid", "gravity_anomaly"):
+        grid = synthesize(model, quantity, grid=_step(model), min_degree=2)
+        low, high = float(grid.min()), float(grid.max())
+        caption = (
+            f"{grid.long_name} relative to WGS84, degrees 2 to {model.degree}. "
+            f"From {low:.1f} to {high:.1f} {grid.units}."
+        )
+        maps.append(page.world_map(map_of(grid), caption))
+    return page.columns(*maps)
+
+
+def difference_map(comparison: Comparison, quantity: str = "geoid") -> Html:
+    """A quantity of the model minus that of the other, on the ellipsoid."""
+    model, other = comparison.model, comparison.other
+    lowest = comparison.min_degree
+    grid = synthesize(model, quantity, grid=_step(model), subtract=other, min_degree=lowest)
+    low, high = (measure(float(v), grid.units) for v in (grid.min(), grid.max()))
+    caption = (
+        f"{comparison.difference.name}, degrees {lowest} to {comparison.max_degree}. "
+        f"On the ellipsoid it runs from {low} to {high}."
+    )
+    return page.world_map(map_of(grid), caption)
+
+
+def comparison_table(comparisons: Sequence[Comparison]) -> Html:
+    """Area-weighted statistics of each difference."""
+    rows = []
+    for comparison in comparisons:
+        degrees = f"{comparison.min_degree}–{comparison.max_degree}"
+        kinds = ("geoid", comparison.geoid, "m"), ("anomaly", comparison.anomaly, "mGal")
+        for name, found, unit in kinds:
+            factor, unit = readable_unit(found.rms, unit)
+            mean = found.mean if abs(found.mean) > 1e-9 * found.rms else 0.0
+            values = (factor * v for v in (found.rms, mean, found.minimum, found.maximum))
+            rows.append([f"{comparison.other.name}, {name} ({unit})", degrees, *values])
+    return page.table(("Difference to", "Degrees", "RMS", "Mean", "Minimum", "Maximum"), rows)
+
+
+def triangles(model: GravityModel, comparison: Comparison) -> Html:
+    """The coefficients, their errors and their differences."""
+    shown = [(model, False, "Coefficients. Degrees 0 and 1 are not estimated.")]
+    if model.sigma_c is not None:
+        shown.append((model, True, f"{model.errors.capitalize()} errors of the coefficients."))
+    shown.append((comparison.difference, False, f"Differences to {comparison.other.name}."))
+    return page.columns(*(triangle(*arguments) for arguments in shown))
+
+
+def triangle(model: GravityModel, errors: bool, caption: str) -> Html:
+    """One triangle of coefficients or of their errors."""
+    return page.chart(lambda ax: curves.plot_triangle(model, errors=errors, ax=ax), caption)
+
+
+def levelling_table(validations: Sequence[Validation]) -> Html:
+    """Statistics at GPS/levelling benchmarks."""
+    titles = ("Model", "Benchmarks", "Mean (m)", "Std. dev. (m)", "Minimum (m)", "Maximum (m)")
+    rows = [[v.model, v.count, v.mean_m, v.std_m, v.min_m, v.max_m] for v in validations]
+    return page.table(titles, rows)
+
+
+def data_tables(record: Record) -> Html:
+    """What was used, what each rule removed, and how well each group fits."""
+    data = record.get("data") or {}
+    totals = [(key, data[key]) for key in _TOTALS if key in data]
+    totals.append(("unknowns", record.get("unknowns")))
+    rules = [(rule.replace("_", " "), count) for rule, count in data.items() if rule not in _TOTALS]
+    fits = []
+    for name, group in (record.get("groups") or {}).items():
+        sizes = [group.get(key) for key in ("rms_prefit", "rms_postfit", "sigma")]
+        factor, unit = readable_unit(sizes[1] or 1.0, group.get("unit") or "SI units")
+        fits.append([f"{name} ({unit})", group.get("count"), *(s and s * factor for s in sizes)])
+    removed = page.table(("Removed in screening", "Records"), rules)
+    return page.join(
+        page.columns(
+            page.table(("Least squares", "Count"), totals),
+            removed or page.paragraph("Screening removed no records."),
+        ),
+        page.table(("Group", "Observations", "Pre-fit RMS", "Post-fit RMS", "Noise σ"), fits),
+    )
+
+
+def solver_parts(run: str, lake: PathLike, record: Record) -> Html:
+    """The convergence, and the solver's own figures."""
+    history = record.get("convergence") or ()
+    facts = {
+        "solver": record.get("solver"),
+        "iterations": len(history) or None,
+        "σ₀": page.shown(record.get("sigma0")),
+        "formal errors from": record.get("formal_errors"),
+    }
+    facts |= {f"time: {k}": f"{v:.2f} s" for k, v in (record.get("seconds") or {}).items()}
+    table = page.settings_table({key: value for key, value in facts.items() if value is not None})
+    if len(history) < 2:
+        return page.columns(table)
+    chart = page.chart(lambda ax: residuals.plot_convergence(run, lake=lake, ax=ax), "Convergence.")
+    return page.columns(chart, table)
+
+
+def residual_charts(run: str, lake: PathLike, record: Record, *, brief: bool = False) -> list[Html]:
+    """Residuals by time, frequency and, unless `brief`, place; one set for each unit."""
+    by_unit = defaultdict(list)
+    for component, unit in residuals.component_units(run, lake).items():
+        by_unit[unit].append(component)
+    used = (record.get("data") or {}).get("used", 0)
+    cell = 5.0 if used > _FEW_OBSERVATIONS else 10.0
+
+    def drawn(plot: Any, ax: Axes, **options: Any) -> None:
+        plot(run, lake=lake, ax=ax, **options)
+
+    parts = []
+    for names in by_unit.values():
+        charts = [
+            (residuals.plot_residuals_by_time, "Residuals by time."),
+            (residuals.plot_residual_spectrum, "Residuals by frequency, by Welch's method."),
+        ]
+        if not brief:
+            caption = "Residuals around the orbit. 90° is its northernmost point."
+            charts.append((residuals.plot_residuals_by_orbit, caption))
+        parts += [page.chart(partial(drawn, plot, component=names), text) for plot, text in charts]
+        if brief:
+            continue
+        mapped = partial(drawn, residuals.plot_residuals_by_place, bin_degrees=cell)
+        caption = f"Residual RMS in cells of {cell:g}°."
+        parts.append(page.world_map(partial(mapped, component=names), caption))
+        for name in names:
+            caption = f"Mean {name} residual in cells of {cell:g}°. Patterns are unmodelled signal."
+            parts.append(page.world_map(partial(mapped, component=name, statistic="mean"), caption))
+    return parts

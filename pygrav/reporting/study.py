@@ -1,0 +1,199 @@
+"""The report of a study: simulated cases, each against its truth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from matplotlib.axes import Axes
+
+from pygrav import progress
+from pygrav.analysis.comparison import Comparison, compare
+from pygrav.files import PathLike, atomic_output
+from pygrav.lake.store import Lake
+from pygrav.model import GravityModel
+from pygrav.reporting import curves, page, sections
+from pygrav.reporting.figures import Drawing, render
+from pygrav.reporting.page import Html
+from pygrav.reporting.style import colours, finish, literal, measure, readable_unit
+
+_MOST_CASES_IN_DETAIL = 24
+_RESULTS = {
+    "geoid_error_m": ("Geoid error", "m"),
+    "formal_geoid_error_m": ("Formal geoid error", "m"),
+    "true_over_formal": ("True / formal", ""),
+    "max_geoid_error_m": ("Largest geoid error", "m"),
+    "anomaly_error_mgal": ("Anomaly error", "mGal"),
+    "sigma0": ("σ₀", ""),
+}
+
+
+@dataclass(frozen=True)
+class StudyCase:
+    """A recovered model, its run in a lake, and its own truth if that is not the study's."""
+
+    name: str
+    model: GravityModel
+    lake: PathLike
+    run: str
+    settings: Mapping[str, Any]
+    truth: GravityModel | None = None
+
+
+def write_study_report(
+    out: PathLike,
+    title: str,
+    truth: GravityModel,
+    cases: Sequence[StudyCase],
+    summary: pl.DataFrame,
+) -> list[Path]:
+    """Write the page, and beside it the three plots of errors by degree, whose paths it returns.
+
+    `summary` has a row for each case: its name, the swept keys, then ``method`` and the results.
+    """
+    comparisons = [
+        compare(
+            replace(case.model, name=case.name),
+            replace((case.truth or truth).resized(case.model.degree), name="truth"),
+        )
+        for case in cases
+    ]
+    with progress.task("Drawing the report", len(cases)) as advance:
+        plots, charts = _overview(Path(out).parent, comparisons)
+        details = []
+        for case, comparison in zip(cases[:_MOST_CASES_IN_DETAIL], comparisons, strict=False):
+            details.append(_case(case, comparison))
+            advance()
+        if len(cases) > len(details):
+            details.append(page.paragraph("`pygrav report` makes the page of any further case."))
+        parts = {
+            "Summary": _summary(summary),
+            "Errors": page.columns(*_sweep_charts(summary), *charts),
+            "Cases": page.join(*details),
+        }
+    best = min(comparisons, key=lambda comparison: comparison.geoid_rms_m)
+    subtitle = f"Simulation with {truth.name or 'a model'} to degree {truth.degree} as the truth"
+    which = f"lowest geoid error of {len(cases)} cases: {best.model.name}"
+    figures = {which if len(cases) > 1 else "geoid error": measure(best.geoid_rms_m, "m")}
+    if best.error_rms_m is not None:
+        figures["its formal error"] = measure(best.error_rms_m, "m")
+    figures["its degree"] = str(best.max_degree)
+    page.write_page(out, title, subtitle, page.key_figures(figures), parts)
+    return plots
+
+
+def _overview(folder: Path, comparisons: list[Comparison]) -> tuple[list[Path], list[Html]]:
+    labels = [comparison.model.name for comparison in comparisons]
+    kept: dict[str, tuple[Drawing, str]] = {
+        "degree-error.png": (
+            lambda ax: curves.plot_degree_amplitudes(comparisons, labels=labels, ax=ax),
+            "True error by degree. The signal is the truth without the normal field.",
+        ),
+        "cumulative-geoid-error.png": (
+            lambda ax: curves.plot_cumulative_error(comparisons, labels=labels, ax=ax),
+            "Cumulative geoid error.",
+        ),
+        "cumulative-anomaly-error.png": (
+            lambda ax: curves.plot_cumulative_error(
+                comparisons, quantity="gravity_anomaly", labels=labels, ax=ax
+            ),
+            "Cumulative gravity anomaly error.",
+        ),
+    }
+    charts = []
+    for name, (drawing, caption) in kept.items():
+        image = render([drawing])
+        with atomic_output(folder / name) as scratch:
+            scratch.write_bytes(image)
+        charts.append(page.image(image, "png", caption))
+    by_latitude = page.chart(
+        lambda ax: curves.plot_rms_by_latitude(comparisons, labels=labels, ax=ax),
+        "Geoid error along each parallel.",
+    )
+    return [folder / name for name in kept], [*charts, by_latitude]
+
+
+def _swept(summary: pl.DataFrame) -> list[str]:
+    return summary.columns[1 : summary.columns.index("method")]
+
+
+def _summary(summary: pl.DataFrame) -> Html:
+    table = summary.select("case", *_swept(summary), "method", "degree")
+    for column, (title, unit) in _RESULTS.items():
+        values = summary[column].cast(pl.Float64)
+        # True and formal errors are read side by side, so they share their unit.
+        sizes = summary["geoid_error_m"] if unit == "m" else values
+        factor, unit = readable_unit(sizes.drop_nulls().sort()[0] if unit else 1.0, unit)
+        table = table.with_columns((values * factor).alias(f"{title} ({unit})" if unit else title))
+    remarks = [
+        f"{row['case']}: {text}"
+        for row in summary.iter_rows(named=True)
+        for text in (
+            row.get("warnings"),
+            row.get("coefficients_left_out")
+            and f"{row['coefficients_left_out']} coefficients were not estimated and are left out",
+        )
+        if text
+    ]
+    return page.join(
+        page.paragraph("Errors are RMS over the sphere, from degree 2 to that of the solution."),
+        page.table(table.columns, table.iter_rows()),
+        page.notes(remarks),
+    )
+
+
+def _sweep_charts(summary: pl.DataFrame) -> list[Html]:
+    """The error against the numeric key with the most values; other keys make more curves."""
+    keys = [key for key in _swept(summary) if summary[key].n_unique() > 1]
+    numeric = [k for k in keys if summary[k].dtype.is_numeric() and not summary[k].null_count()]
+    if not numeric:
+        return []
+    key = max(numeric, key=lambda name: summary[name].n_unique())
+    rest = [name for name in dict.fromkeys([*keys, "method", "degree"]) if name != key]
+    rest = [name for name in rest if summary[name].n_unique() > 1]
+    ordered = summary.sort(key, maintain_order=True)
+    families = ordered.partition_by(rest) if rest else [ordered]
+    # Cases that differ in something the table does not show have no curve through them.
+    if any(family[key].is_duplicated().any() for family in families):
+        return []
+
+    def draw(ax: Axes) -> None:
+        for family, colour in zip(families, colours(len(families)), strict=True):
+            label = ", ".join(f"{name.split('.')[-1]} {family[name][0]}" for name in rest)
+            true, formal = family["geoid_error_m"], family["formal_geoid_error_m"]
+            ax.plot(family[key], true, "o-", color=colour, label=literal(label or "true error"))
+            ax.plot(family[key], formal, "--", color=colour, linewidth=1)
+        ax.plot([], [], "--", color="0.3", linewidth=1, label="formal error")
+        values, errors = summary[key].to_numpy(), summary["geoid_error_m"].to_numpy()
+        if values.max() > 30 * values.min() > 0:
+            ax.set_xscale("log")
+        if errors.max() > 10 * errors.min() > 0:
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(bottom=0)
+        finish(ax, literal(key), "Geoid error (m)")
+
+    return [page.chart(draw, f"Geoid error against {key}.")]
+
+
+def _case(case: StudyCase, comparison: Comparison) -> Html:
+    record = Lake(case.lake).run_record(case.run)
+    more = page.join(
+        page.columns(*sections.residual_charts(case.run, case.lake, record, brief=True)),
+        sections.data_tables(record),
+        sections.solver_parts(case.run, case.lake, record),
+        page.columns(
+            page.settings_table(record.get("settings") or {}, "Recovery"),
+            page.settings_table(case.settings, "Set for this case"),
+        ),
+    )
+    return page.join(
+        page.heading(case.name),
+        page.notes(record.get("notes") or ()),
+        page.columns(
+            sections.difference_map(comparison),
+            sections.triangle(comparison.difference, False, "True errors of the coefficients."),
+        ),
+        page.folded("Residuals, data, solver and settings", more),
+    )

@@ -1,0 +1,74 @@
+"""What all plots share: axes, colours, labels and units of a readable size."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
+_PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+_TYPESET = {"m2 s-2": "m²/s²", "m s-1": "m/s", "m2/s2": "m²/s²", "m/s2": "m/s²"}
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """The axes given, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def colours(count: int) -> list[Any]:
+    """Distinct colours for a few curves; an ordered ramp for many."""
+    if count <= len(_COLOURS):
+        return list(_COLOURS[:count])
+    return list(matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+
+
+def literal(text: str, longest: int = 48) -> str:
+    """A user's text as a label: shortened, and never taken for a formula or a hidden entry."""
+    short = text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    printable = "".join(c if c.isprintable() else " " for c in short)
+    return (" " if printable.startswith("_") else "") + printable.replace("$", r"\$")
+
+
+def readable_unit(size: float, unit: str) -> tuple[float, str]:
+    """A unit in which `size` is about 1 to 1000, and the factor that converts to it."""
+    unit = _TYPESET.get(unit, unit)
+    if not 0 < size < 1:
+        return 1.0, unit
+    if unit == "m" and size >= 0.01:
+        return 100.0, "cm"
+    if unit == "mGal":
+        return (1e3, "µGal") if size < 0.1 else (1.0, unit)
+    if unit in ("m", "m/s", "m/s²"):
+        scale, prefix = next((p for p in _PREFIXES if size >= p[0]), _PREFIXES[-1])
+        return 1 / scale, prefix + unit
+    return 1.0, unit
+
+
+def measure(value: float, unit: str) -> str:
+    """A value to three digits, in a unit that suits it."""
+    factor, shown = readable_unit(abs(value), unit)
+    scaled = value * factor
+    return f"{scaled:,.0f} {shown}" if abs(scaled) >= 999.5 else f"{scaled:.3g} {shown}".strip()
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, extra: tuple[Artist, ...] = ()) -> Axes:
+    """Label the axes, add a grid, and a legend if there are labelled curves or `extra` keys."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(color="0.88", linewidth=0.6)
+    ax.set_axisbelow(True)
+    handles = [*ax.get_legend_handles_labels()[0], *extra]
+    if len(handles) > 5:
+        # Inside the axes, a long legend would hide the curves that it names.
+        wide = max(len(str(handle.get_label())) for handle in handles) > 22
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+        ax.legend(handles=handles, fontsize="small", ncols=3 - wide, frameon=False, **place)
+    elif handles:
+        ax.legend(handles=handles, fontsize="small")
+    return ax
