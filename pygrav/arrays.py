@@ -1,7 +1,7 @@
 """Array types shared by all layers."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,3 +23,8 @@ def norm(a: Floats) -> Floats:
 def unit(a: Floats) -> Floats:
     """Vectors along the last axis, scaled to length one."""
     return a / norm(a)[..., None]
+
+
+def contiguous(values: ArrayLike) -> Floats:
+    """`values` as the C-ordered float64 array that the Rust core reads."""
+    return np.ascontiguousarray(values, dtype=np.float64)

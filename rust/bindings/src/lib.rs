@@ -1,6 +1,10 @@
 //! Python bindings of the pygrav core. They convert arrays and release the GIL; nothing else.
 
+mod bands;
+mod convert;
+mod least_squares;
 mod orbits;
+mod synthesis;
 mod variational;
 
 use pyo3::prelude::*;
@@ -9,8 +13,12 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    let parts: [(&str, Register); 2] = [
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    let parts: &[(&str, Register)] = &[
+        ("bands", bands::register),
+        ("least_squares", least_squares::register),
         ("orbits", orbits::register),
+        ("synthesis", synthesis::register),
         ("variational", variational::register),
     ];
     for (name, register) in parts {

@@ -1,0 +1,52 @@
+from collections.abc import Callable, Sequence
+
+from pygrav._core.bands import Band
+from pygrav._core.synthesis import Operator
+from pygrav.arrays import Bools, Floats
+
+class Arc:
+    def __init__(
+        self,
+        stages: Sequence[tuple[Band, int]],
+        covariance: Floats | None,
+        floor: float,
+        filters: Sequence[tuple[float, Sequence[float]]],
+        kept: Bools,
+        nuisance: Floats,
+    ) -> None: ...
+    @property
+    def rank(self) -> int: ...
+    def fit(self, residuals: Floats) -> tuple[Floats, Floats]: ...
+    def add_normals(
+        self,
+        functional: tuple[int, float, float, bool],
+        points: Floats,
+        residuals: Floats,
+        index: Sequence[int],
+        sums: tuple[Floats, Floats],
+        block_size: int,
+    ) -> None: ...
+
+class Preconditioner:
+    def __init__(self, blocks: Sequence[Floats], prior: Floats, free: Bools) -> None: ...
+    def variances(self) -> Floats: ...
+    def solve(
+        self,
+        product: Callable[[Floats], Floats],
+        right_side: Floats,
+        proceed: Callable[[Floats, float, float], bool],
+    ) -> Floats: ...
+
+def decorrelate(
+    covariance: Floats, floor: float, kept: Bools, values: Floats
+) -> tuple[Floats, float]: ...
+def predict(operator: Operator, arcs: Sequence[Arc], vector: Floats) -> list[Floats]: ...
+def normal_product(operator: Operator, arcs: Sequence[Arc], vector: Floats) -> Floats: ...
+def right_side(
+    operator: Operator, arcs: Sequence[Arc], residuals: Sequence[Floats]
+) -> tuple[Floats, float]: ...
+def order_blocks(
+    functional: tuple[int, float, float, bool],
+    samples: Sequence[tuple[Arc, Floats, int, float]],
+    orders: tuple[int, int],
+) -> list[Floats]: ...

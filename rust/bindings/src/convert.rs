@@ -1,0 +1,36 @@
+//! Checked views of NumPy arrays.
+
+use harmonics::{Functional, Layout, MAX_DEGREE, Point};
+use numpy::{PyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
+
+/// Raises `ValueError` unless `condition` holds, where the core would panic.
+pub fn require(condition: bool, message: &'static str) -> PyResult<()> {
+    condition.then_some(()).ok_or_else(|| PyValueError::new_err(message))
+}
+
+pub fn points<'a>(array: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [Point]> {
+    let view = array.as_array();
+    require(
+        view.ncols() == 3 && view.is_standard_layout(),
+        "points must be a C-ordered (n, 3) array",
+    )?;
+    Ok(array.as_slice()?.as_chunks().0)
+}
+
+pub fn layout(vector: &[f64]) -> PyResult<Layout> {
+    Layout::of_size(vector.len())
+        .filter(|layout| layout.degree <= MAX_DEGREE)
+        .ok_or_else(|| PyValueError::new_err("not a packed vector of a supported degree"))
+}
+
+/// Degree, GM, radius, and whether the gradient is meant.
+pub type FunctionalTuple = (usize, f64, f64, bool);
+
+pub fn functional((degree, gm, radius, gradient): FunctionalTuple) -> PyResult<Functional> {
+    require(degree <= MAX_DEGREE, "the degree is too high")?;
+    Ok(Functional { degree, gm, radius, gradient })
+}

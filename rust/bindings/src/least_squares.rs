@@ -1,0 +1,284 @@
+//! Arcs, normal equations and conjugate gradients.
+
+use estimation::{BandFactor, Normals, Predictor, Sample, product};
+use harmonics::{Functional, Layout, Point};
+use numpy::{
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1,
+    PyUntypedArrayMethods,
+};
+use pyo3::exceptions::PyArithmeticError;
+use pyo3::prelude::*;
+
+use crate::bands::Band;
+use crate::convert::{self, FunctionalTuple, Vector, require};
+use crate::synthesis::Operator;
+
+type Input<'py> = PyReadonlyArray1<'py, f64>;
+
+fn slices<'a>(arrays: &'a [Input]) -> PyResult<Vec<&'a [f64]>> {
+    arrays.iter().map(|array| Ok(array.as_slice()?)).collect()
+}
+
+fn band_factor(
+    py: Python<'_>,
+    covariance: &PyReadonlyArray2<f64>,
+    floor: f64,
+    kept: &[bool],
+) -> PyResult<BandFactor> {
+    let (rows, width) = covariance.as_array().dim();
+    require(
+        rows == kept.len() && width > 0 && covariance.is_c_contiguous(),
+        "malformed covariance",
+    )?;
+    let covariance = covariance.as_slice()?;
+    Ok(py.detach(|| BandFactor::new(covariance, width, floor, kept)))
+}
+
+/// `values` divided by the Cholesky factor of a banded covariance, and its log determinant.
+#[pyfunction]
+fn decorrelate<'py>(
+    py: Python<'py>,
+    covariance: PyReadonlyArray2<f64>,
+    floor: f64,
+    kept: PyReadonlyArray1<bool>,
+    values: Input,
+) -> PyResult<(Vector<'py>, f64)> {
+    let (kept, values) = (kept.as_slice()?, values.as_slice()?);
+    require(values.len() == kept.len(), "wrong number of values")?;
+    let factor = band_factor(py, &covariance, floor, kept)?;
+    let (values, determinant) = py.detach(|| (factor.solved(values), factor.log_determinant()));
+    Ok((values.into_pyarray(py), determinant))
+}
+
+#[pyclass(frozen)]
+struct Arc {
+    inner: estimation::Arc,
+    parameters: usize,
+}
+
+impl Arc {
+    fn points<'a>(
+        &self,
+        functional: Functional,
+        points: &'a PyReadonlyArray2<f64>,
+    ) -> PyResult<&'a [Point]> {
+        let points = convert::points(points)?;
+        require(
+            points.len() * functional.channels() == self.inner.inputs(),
+            "wrong number of points",
+        )?;
+        Ok(points)
+    }
+}
+
+#[pymethods]
+impl Arc {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        stages: Vec<(PyRef<Band>, usize)>,
+        covariance: Option<PyReadonlyArray2<f64>>,
+        floor: f64,
+        filters: Vec<(f64, Vec<f64>)>,
+        kept: PyReadonlyArray1<bool>,
+        nuisance: Input,
+    ) -> PyResult<Self> {
+        let stages: Vec<_> = stages.iter().map(|(band, lanes)| (band.0.clone(), *lanes)).collect();
+        let (kept, nuisance, series) = (kept.as_slice()?, nuisance.as_slice()?, filters.len());
+        let size = stages.iter().try_fold(None, |size, (band, lanes)| {
+            let fits =
+                [1, 3].contains(lanes) && size.is_none_or(|size| size == band.columns() * lanes);
+            fits.then_some(Some(band.rows() * lanes))
+        });
+        require(
+            size == Some(Some(kept.len())) && !kept.is_empty(),
+            "the stages do not fit together",
+        )?;
+        let whole = kept.len().is_multiple_of(series) && nuisance.len().is_multiple_of(kept.len());
+        require(whole, "the series or the nuisance columns do not fit the rows")?;
+        let factor = covariance.map(|c| band_factor(py, &c, floor, kept)).transpose()?;
+        let predictor = |(s, (sigma, reflections)): (usize, &(f64, Vec<f64>))| {
+            Predictor::new(*sigma, reflections, kept[s..].iter().step_by(series).copied())
+        };
+        let inner = py.detach(|| {
+            estimation::Arc::new(
+                stages,
+                factor,
+                filters.iter().enumerate().map(predictor).collect(),
+                nuisance,
+            )
+        });
+        Ok(Self { inner, parameters: nuisance.len() / kept.len() })
+    }
+
+    #[getter]
+    fn rank(&self) -> usize {
+        self.inner.rank()
+    }
+
+    /// The nuisance parameters that fit `residuals`, and what is left, whitened.
+    fn fit<'py>(&self, py: Python<'py>, residuals: Input) -> PyResult<(Vector<'py>, Vector<'py>)> {
+        let residuals = residuals.as_slice()?;
+        require(residuals.len() == self.inner.rows(), "wrong number of residuals")?;
+        let fit = py.detach(|| self.inner.fit(residuals, self.parameters));
+        Ok((fit.parameters.into_pyarray(py), fit.whitened.into_pyarray(py)))
+    }
+
+    /// Adds this arc to a flat `matrix` and a `vector`.
+    fn add_normals(
+        &self,
+        functional: FunctionalTuple,
+        points: PyReadonlyArray2<f64>,
+        residuals: Input,
+        index: Vec<usize>,
+        mut sums: (PyReadwriteArray1<f64>, PyReadwriteArray1<f64>),
+        block_size: usize,
+    ) -> PyResult<()> {
+        let (py, functional) = (points.py(), convert::functional(functional)?);
+        let arc = (&self.inner, self.points(functional, &points)?, residuals.as_slice()?);
+        let (matrix, vector) = (sums.0.as_slice_mut()?, sums.1.as_slice_mut()?);
+        let ordered =
+            index.is_sorted() && index.last().is_some_and(|&i| i < functional.layout().size());
+        let sized = vector.len() == index.len() && matrix.len() == index.len().pow(2);
+        require(
+            ordered && sized && arc.2.len() == self.inner.rows() && block_size > 0,
+            "malformed normals",
+        )?;
+        let mut normals = Normals { index: &index, matrix, vector };
+        py.detach(|| {
+            normals.add(functional, arc, block_size, || Python::attach(|py| py.check_signals()))
+        })
+    }
+}
+
+fn arcs_of<'a>(operator: &Operator, arcs: &'a [PyRef<Arc>]) -> PyResult<Vec<&'a estimation::Arc>> {
+    let inputs: usize = arcs.iter().map(|arc| arc.inner.inputs()).sum();
+    require(inputs == operator.0.size(), "the operator does not have the points of the arcs")?;
+    Ok(arcs.iter().map(|arc| &arc.inner).collect())
+}
+
+#[pyfunction]
+fn predict<'py>(
+    py: Python<'py>,
+    operator: &Operator,
+    arcs: Vec<PyRef<Arc>>,
+    vector: Input,
+) -> PyResult<Vec<Vector<'py>>> {
+    let (arcs, vector) = (arcs_of(operator, &arcs)?, operator.coefficients(&vector)?);
+    let rows = py.detach(|| product::predict(&operator.0, &arcs, vector));
+    Ok(rows.into_iter().map(|rows| rows.into_pyarray(py)).collect())
+}
+
+#[pyfunction]
+fn normal_product<'py>(
+    py: Python<'py>,
+    operator: &Operator,
+    arcs: Vec<PyRef<Arc>>,
+    vector: Input,
+) -> PyResult<Vector<'py>> {
+    let (arcs, vector) = (arcs_of(operator, &arcs)?, operator.coefficients(&vector)?);
+    Ok(py.detach(|| product::normal_product(&operator.0, &arcs, vector)).into_pyarray(py))
+}
+
+#[pyfunction]
+fn right_side<'py>(
+    py: Python<'py>,
+    operator: &Operator,
+    arcs: Vec<PyRef<Arc>>,
+    residuals: Vec<Input>,
+) -> PyResult<(Vector<'py>, f64)> {
+    let (arcs, residuals) = (arcs_of(operator, &arcs)?, slices(&residuals)?);
+    let sized = arcs.iter().map(|arc| arc.rows()).eq(residuals.iter().map(|r| r.len()));
+    require(sized, "wrong number of residuals")?;
+    let (vector, squares) = py.detach(|| product::right_side(&operator.0, &arcs, &residuals));
+    Ok((vector.into_pyarray(py), squares))
+}
+
+/// Each sample is an arc, its points, the epochs to skip and a weight.
+#[pyfunction]
+fn order_blocks<'py>(
+    py: Python<'py>,
+    functional: FunctionalTuple,
+    samples: Vec<(PyRef<Arc>, PyReadonlyArray2<f64>, usize, f64)>,
+    orders: (usize, usize),
+) -> PyResult<Vec<Vector<'py>>> {
+    let functional = convert::functional(functional)?;
+    require(orders.1 <= functional.degree + 1, "the orders exceed the degree")?;
+    let mut checked = Vec::new();
+    for (arc, points, skip, weight) in &samples {
+        require(skip * arc.inner.series() < arc.inner.rows(), "the whole arc is skipped")?;
+        let points = arc.points(functional, points)?;
+        checked.push(Sample { arc: &arc.inner, points, skip: *skip, weight: *weight });
+    }
+    let blocks = py.detach(|| estimation::order_blocks(functional, &checked, orders.0..orders.1));
+    Ok(blocks.into_iter().map(|block| block.into_pyarray(py)).collect())
+}
+
+#[pyclass(frozen)]
+struct Preconditioner {
+    inner: estimation::Preconditioner,
+    size: usize,
+}
+
+#[pymethods]
+impl Preconditioner {
+    /// Raises `ArithmeticError` with the order of a singular block.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        blocks: Vec<Input>,
+        prior: Input,
+        free: PyReadonlyArray1<bool>,
+    ) -> PyResult<Self> {
+        let (blocks, prior, free) = (slices(&blocks)?, prior.as_slice()?, free.as_slice()?);
+        let layout: Layout = convert::layout(prior)?;
+        let sizes = (0..=layout.degree).map(|m| layout.degrees(m).pow(2));
+        require(
+            free.len() == prior.len() && sizes.eq(blocks.iter().map(|b| b.len())),
+            "malformed blocks",
+        )?;
+        let inner = py.detach(|| estimation::Preconditioner::new(layout, &blocks, prior, free));
+        Ok(Self { inner: inner.map_err(PyArithmeticError::new_err)?, size: prior.len() })
+    }
+
+    fn variances<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        py.detach(|| self.inner.variances()).into_pyarray(py)
+    }
+
+    /// Conjugate gradients. `proceed(solution, remaining, explained)` says whether to go on.
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        product: Py<PyAny>,
+        right_side: Input,
+        proceed: Py<PyAny>,
+    ) -> PyResult<Vector<'py>> {
+        let right_side = right_side.as_slice()?;
+        require(right_side.len() == self.size, "wrong size of the right side")?;
+        let multiply = |vector: &[f64]| {
+            Python::attach(|py| {
+                let image = product.bind(py).call1((PyArray1::from_slice(py, vector),))?;
+                Ok(image.extract::<Input>()?.as_array().to_vec())
+            })
+        };
+        let ask = |state: estimation::Progress| {
+            Python::attach(|py| {
+                let solution = PyArray1::from_slice(py, state.solution);
+                proceed.bind(py).call1((solution, state.remaining, state.explained))?.is_truthy()
+            })
+        };
+        let solution =
+            py.detach(|| estimation::conjugate_gradients(multiply, &self.inner, right_side, ask))?;
+        Ok(solution.into_pyarray(py))
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Arc>()?;
+    module.add_class::<Preconditioner>()?;
+    module.add_function(wrap_pyfunction!(decorrelate, module)?)?;
+    module.add_function(wrap_pyfunction!(predict, module)?)?;
+    module.add_function(wrap_pyfunction!(normal_product, module)?)?;
+    module.add_function(wrap_pyfunction!(right_side, module)?)?;
+    module.add_function(wrap_pyfunction!(order_blocks, module)?)
+}

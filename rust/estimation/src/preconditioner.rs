@@ -1,0 +1,131 @@
+//! One block of the normal matrix per order.
+//!
+//! Averaged over longitude, the normal matrix has no entries between orders, and the blocks of C
+//! and of S are equal. That average does not change when a track is turned about the axis, so a
+//! few revolutions stand for a whole mission.
+
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::{Mat, MatMut, MatRef, Par, Side};
+use harmonics::simd::Eight;
+use harmonics::{Columns, Functional, Layout, Point};
+use rayon::prelude::*;
+
+use crate::normals::add_gram;
+use crate::{Arc, Scratch};
+
+/// A stretch of data that stands for `weight` times as much.
+pub struct Sample<'a> {
+    pub arc: &'a Arc,
+    pub points: &'a [Point],
+    /// Epochs at the start that only let the filters settle.
+    pub skip: usize,
+    pub weight: f64,
+}
+
+/// The lower triangles of the blocks of `orders`, each column after column.
+pub fn order_blocks(
+    functional: Functional,
+    samples: &[Sample],
+    orders: std::ops::Range<usize>,
+) -> Vec<Vec<f64>> {
+    let (layout, legendre) = (functional.layout(), functional.legendre());
+    let columns: Vec<_> =
+        samples.iter().map(|sample| Columns::new(functional, &legendre, sample.points)).collect();
+    let block = |(scratch, design): &mut (Scratch<Eight>, Vec<Eight>), m: usize| {
+        let (size, parts) = (layout.degrees(m), if m == 0 { 1 } else { 2 });
+        let (mut block, panels) = (vec![0.0; size * size], size.div_ceil(8));
+        for (sample, columns) in samples.iter().zip(&columns) {
+            let epochs = sample.arc.rows() / sample.arc.series();
+            let rows = (epochs - sample.skip) * sample.arc.series();
+            design.resize(parts * rows * panels, Eight::ZERO);
+            columns.order(m, |first, cosine, sine| {
+                let mut out = design[(first - m) / 8..].iter_mut().step_by(panels);
+                for part in &[cosine, sine][..parts] {
+                    for series in sample.arc.reduce(part, scratch).chunks_exact(epochs) {
+                        series[sample.skip..].iter().zip(&mut out).for_each(|(x, out)| *out = *x);
+                    }
+                }
+            });
+            let flat: &[f64] = bytemuck::cast_slice(design);
+            let design =
+                MatRef::from_row_major_slice(flat, parts * rows, 8 * panels).subcols(0, size);
+            let sum = MatMut::from_column_major_slice_mut(&mut block, size, size);
+            add_gram(sum, design, sample.weight / parts as f64, Par::Seq);
+        }
+        block
+    };
+    orders.into_par_iter().with_max_len(4).map_init(Default::default, block).collect()
+}
+
+/// The inverse of the blocks, on the free coefficients.
+pub struct Preconditioner {
+    layout: Layout,
+    /// Per order: the free degrees, counted from the order, and the inverse Cholesky factor.
+    factors: Vec<(Vec<usize>, Mat<f64>)>,
+}
+
+impl Preconditioner {
+    /// `prior` is added to the diagonal; it and `free` are packed, and equal for C and S.
+    /// The error is the lowest order whose block is singular.
+    pub fn new(
+        layout: Layout,
+        blocks: &[&[f64]],
+        prior: &[f64],
+        free: &[bool],
+    ) -> Result<Self, usize> {
+        let factor = |(m, block): (usize, &&[f64])| {
+            let (size, start) = (layout.degrees(m), layout.cosine(m, m));
+            let places: Vec<_> = (0..size).filter(|k| free[start + k]).collect();
+            let matrix = Mat::from_fn(places.len(), places.len(), |i, j| {
+                let (i, j) = (places[i.max(j)], places[i.min(j)]);
+                block[j * size + i] + if i == j { prior[start + i] } else { 0.0 }
+            });
+            let mut inverse = Mat::zeros(places.len(), places.len());
+            invert_lower_triangular(
+                inverse.as_mut(),
+                matrix.llt(Side::Lower).map_err(|_| m)?.L(),
+                Par::Seq,
+            );
+            // Correlations that inflate a variance this much leave no correct digit.
+            let sound =
+                (0..places.len()).all(|k| inverse.col(k).squared_norm_l2() * matrix[(k, k)] < 1e14);
+            if sound { Ok((places, inverse)) } else { Err(m) }
+        };
+        let factors: Vec<_> = blocks.par_iter().enumerate().map(factor).collect();
+        Ok(Self { layout, factors: factors.into_iter().collect::<Result<_, _>>()? })
+    }
+
+    /// Calls `work(first place, free degrees, factor, result)` for C and for S of each order.
+    fn each_block(&self, work: impl Fn(usize, &[usize], &Mat<f64>, &mut [f64]) + Sync) -> Vec<f64> {
+        let mut out = vec![0.0; self.layout.size()];
+        let orders = self.layout.split_orders(&mut out, 1).into_par_iter().enumerate();
+        orders.for_each(|(m, out)| {
+            let ((places, inverse), size) = (&self.factors[m], self.layout.degrees(m));
+            for (part, out) in out.chunks_exact_mut(size).enumerate() {
+                work(self.layout.cosine(m, m) + part * size, places, inverse, out);
+            }
+        });
+        out
+    }
+
+    pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        self.each_block(|start, places, inverse, out| {
+            let mut half = vec![0.0; places.len()];
+            for (j, place) in places.iter().enumerate() {
+                let column = inverse.col_as_slice(j)[j..].iter();
+                half[j..].iter_mut().zip(column).for_each(|(h, a)| *h += a * vector[start + place]);
+            }
+            for (j, place) in places.iter().enumerate() {
+                out[*place] = crate::cg::dot(&inverse.col_as_slice(j)[j..], &half[j..]);
+            }
+        })
+    }
+
+    /// The diagonal of the inverse: variances as far as the blocks know them.
+    pub fn variances(&self) -> Vec<f64> {
+        self.each_block(|_, places, inverse, out| {
+            (places.iter().enumerate())
+                .for_each(|(j, place)| out[*place] = inverse.col(j).squared_norm_l2());
+        })
+    }
+}

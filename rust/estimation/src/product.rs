@@ -1,0 +1,45 @@
+//! Products with the design matrix of many arcs, which is never formed.
+//!
+//! The operator's points are those of the arcs, one arc after another.
+
+use harmonics::Operator;
+use rayon::prelude::*;
+
+use crate::{Arc, Scratch};
+
+fn split<'a>(arcs: &[&Arc], mut values: &'a mut [f64]) -> Vec<&'a mut [f64]> {
+    let part = |arc: &&Arc| values.split_off_mut(..arc.inputs()).expect("points for every arc");
+    arcs.iter().map(part).collect()
+}
+
+/// A·x for each arc, not whitened.
+pub fn predict(operator: &Operator, arcs: &[&Arc], vector: &[f64]) -> Vec<Vec<f64>> {
+    let mut values = operator.apply(vector);
+    (arcs.par_iter().zip(split(arcs, &mut values)))
+        .map_init(Scratch::default, |scratch, (arc, values)| arc.observe(values, scratch).to_vec())
+        .collect()
+}
+
+/// Aᵀ·W·A·x, with the nuisance parameters eliminated.
+pub fn normal_product(operator: &Operator, arcs: &[&Arc], vector: &[f64]) -> Vec<f64> {
+    let mut values = operator.apply(vector);
+    (arcs.par_iter().zip(split(arcs, &mut values)))
+        .for_each_init(Scratch::default, |scratch, (arc, values)| {
+            arc.normal_product(values, scratch)
+        });
+    operator.transpose(&values)
+}
+
+/// Aᵀ·W·y and yᵀ·W·y, with the nuisance parameters eliminated.
+pub fn right_side(operator: &Operator, arcs: &[&Arc], residuals: &[&[f64]]) -> (Vec<f64>, f64) {
+    let mut values = vec![0.0; operator.size()];
+    let squares: Vec<f64> = (arcs, residuals, split(arcs, &mut values))
+        .into_par_iter()
+        .map(|(arc, residuals, out)| {
+            let whitened = arc.fit(residuals, 0).whitened;
+            arc.transpose(&whitened, out);
+            whitened.iter().map(|x| x * x).sum()
+        })
+        .collect();
+    (operator.transpose(&values), squares.iter().sum())
+}
