@@ -55,13 +55,17 @@ def summarize_residuals(
     rejected = pl.col("rejected")
     prefit, postfit = (pl.when(~rejected).then(pl.col(name)) for name in ("prefit", "postfit"))
     span = {"start": pl.col("time").min(), "end": pl.col("time").max()} if by == "arc" else {}
-    summary = rows.group_by(*_SERIES, **keys).agg(
-        **span,
-        count=pl.len(),
-        rejected=rejected.sum(),
-        prefit_rms=(prefit * prefit).mean(),
-        postfit_mean=postfit.mean(),
-        postfit_rms=(postfit * postfit).mean(),
+    summary = (
+        rows.with_columns(**keys)
+        .group_by(*_SERIES, *keys)
+        .agg(
+            **span,
+            count=pl.len(),
+            rejected=rejected.sum(),
+            prefit_rms=(prefit * prefit).mean(),
+            postfit_mean=postfit.mean(),
+            postfit_rms=(postfit * postfit).mean(),
+        )
     )
     summary = summary.with_columns(
         pl.col("count", "rejected").cast(pl.Int64), pl.col("prefit_rms", "postfit_rms").sqrt()
@@ -119,8 +123,10 @@ def compare_residuals(
         )
         pairs = a.join(b.select(*identity, "n", other="postfit"), [*identity, "n"])
         square = (pl.col("postfit") - pl.col("other")) ** 2
-        daily = pairs.group_by(*_SERIES, **keys).agg(
-            common=square.count().cast(pl.Int64), square=square.sum()
+        daily = (
+            pairs.with_columns(**keys)
+            .group_by(names)
+            .agg(common=square.count().cast(pl.Int64), square=square.sum())
         )
         with explained_failures():
             sums = pl.concat([sums, _centred(daily.collect(), bin_degrees)]).group_by(names).sum()

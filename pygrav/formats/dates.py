@@ -138,6 +138,8 @@ def _day(text: str, order: str, insist: bool) -> date | None:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     numbers = re.findall(r"[0-9]+", text)
     words = re.findall(r"[^\W\d_年月日]+", text)
+    if "." in text and not insist:
+        order = "dmy"  # dots go with the day first
     try:
         if not words and list(map(len, numbers)) == [4, 3]:  # year and day of the year
             day = date(int(numbers[0]), 1, 1) + timedelta(int(numbers[1]) - 1)
@@ -150,7 +152,7 @@ def _day(text: str, order: str, insist: bool) -> date | None:
             y, m, d = (first, str(month), last) if year_first else (last, str(month), first)
         elif len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4):
             y, m, d = numbers
-        elif order == "dmy" or ("." in text and not insist):  # dots go with the day first
+        elif order == "dmy":
             d, m, y = numbers
         elif order == "mdy":
             m, d, y = numbers

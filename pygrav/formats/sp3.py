@@ -13,11 +13,8 @@ from pygrav.formats.batch import TIME_SCALES, Batch, ReadOptions, orbit_frame
 from pygrav.formats.dates import YEARS
 from pygrav.formats.satellites import SP3_NAMES
 from pygrav.formats.source import Source
-from pygrav.formats.sp3_writer import write_sp3
 from pygrav.formats.text import excerpt
 from pygrav.time import to_gps
-
-__all__ = ["read", "recognises", "write_sp3"]
 
 MANOEUVRE = 1
 CLOCK_EVENT = 2
@@ -217,7 +214,7 @@ def _read_values(source: Source, lines: pl.DataFrame, names: tuple[str, str, str
             loose.struct.rename_fields([*names, "clock"]).struct.unnest()
         )
         # Among lines that keep their columns, one that does not has lost or gained a character.
-        stray = len(moved) < len(lines) / 2 and not moved["line"].str.len_chars().min() > 60
+        stray = len(moved) < len(lines) / 2
         _refuse(source, moved if stray else moved.filter(pl.col(names[0]).is_null()), "is damaged")
         lines = pl.concat([lines.filter("aligned"), moved]).sort("number")
     lines = lines.with_columns(pl.col(*names, "clock").str.strip_chars().cast(float, strict=False))

@@ -35,6 +35,7 @@ _UNIT = (
     r"|ft|feet|deg(?:rees?)?|°|rad(?:ians?)?|gon|gpst?|utc|tai|tt|s"
 )
 _SUFFIX = re.compile(rf"(.+?)(?:\s+in\s+|\s*[\s_/,-]\s*)({_UNIT})")
+_NUMBER_OR_TIME = r"[+-]?[\d.,][-+\d.,:/eEdDTZ]*( \d\d?:[\d:.,]+)?"
 _DATE_THEN_TIME = r"(\d[-/.]\d+[-/.]\d+) +(\d\d?:\d\d)"
 
 
@@ -122,8 +123,9 @@ def read_table(
         raise _no_header(source, required, [line for line in lines[:100] if line.strip()][:1])
     start, separator, headings = header
     headings = _distinct(headings)
-    cells, numbers = _split_rows(source, lines, start, separator, headings)
     known = _match(header[2], columns)
+    labelled = all(position for position, _, _ in known)
+    cells, numbers = _split_rows(source, lines, start, separator, headings, labelled)
     if len(cells) and _is_unit_row(cells.row(0)):
         stated = [(cell or "").lower().strip("()[]{}") for cell in cells.row(0)]
         known = [(i, name, unit or stated[i]) for i, name, unit in known]
@@ -248,7 +250,7 @@ def _assume_header(lines: list[str], names: Sequence[str]) -> tuple[int, str, li
     for index, line in enumerate(lines[:200]):
         for separator in _SEPARATORS if not _is_comment(line) else ():
             cells = _split_line(_join_time(line) if separator == _BLANKS else line, separator)
-            numeric = sum(bool(re.fullmatch(r"[+-]?[\d.,][-+\d.,:/ eEdDTZ]*", c)) for c in cells)
+            numeric = sum(bool(re.fullmatch(_NUMBER_OR_TIME, c)) for c in cells)
             if len(cells) >= 2 and numeric >= max(2, len(cells) - 1):
                 return index, separator, [*names, *[""] * len(cells)][: len(cells)]
             if separator in line.strip() and separator != ",":
@@ -291,7 +293,12 @@ def _distinct(headings: list[str]) -> list[str]:
 
 
 def _split_rows(
-    source: Source, lines: list[str], start: int, separator: str, headings: list[str]
+    source: Source,
+    lines: list[str],
+    start: int,
+    separator: str,
+    headings: list[str],
+    labelled: bool,
 ) -> tuple[pl.DataFrame, pl.Series]:
     """The cells below the header, and the line number of each row."""
     line, width = pl.col("line"), len(headings)
@@ -302,9 +309,9 @@ def _split_rows(
         sample = rows.filter(line.str.contains(_DATE_THEN_TIME)).head(1)["line"]
         if len(sample) and len(sample[0].split()) > width:
             rows = rows.with_columns(line.str.replace(_DATE_THEN_TIME, "${1}T${2}"))
-    # A label such as "#12" may begin a row, so only a line of another shape is a comment.
+    # Where the first column holds labels, "#12" begins a row and not a comment.
     shaped = line.str.count_matches(separator, literal=True) == width - 1
-    label = line.str.contains(r"^#\d") & shaped & ~line.str.contains(r"^#\d*[-/.,]\d")
+    label = line.str.contains(r"^#\d") & shaped & labelled
     rows = rows.filter(~line.str.contains(r"^\s*(#|%|//|```)") | label)
     if start:  # files joined end to end repeat their header
         rows = rows.filter(line != lines[start - 1]) if _has_letters(lines[start - 1]) else rows

@@ -60,13 +60,10 @@ def _wide_encoding(data: bytes) -> str | None:
     start = data[:512]
     if len(start) < 8:
         return None
-    zero = tuple(start[i::4].count(0) > 0.8 * len(start[i::4]) for i in range(4))
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }.get(zero)
+    quarters = (start[i::4] for i in range(4))
+    zeros = "".join("0" if part.count(0) > 0.8 * len(part) else "x" for part in quarters)
+    encodings = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return encodings.get(zeros)
 
 
 def _tidy(text: str) -> str:

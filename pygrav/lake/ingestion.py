@@ -280,11 +280,8 @@ def _merge(
     with locked(stage.root):
         changes = list(_map(partial(_merge_day, stage, replace), list(days.items()), scheduler))
         stage.commit(path for _, change in changes for path in change.paths)
-    for name in sorted({name for _, change in changes for name in change.rivals}):
-        warn(
-            f"the lake has other values from a file also named {name} for the same time, and "
-            "shows only one of the two; if this is a corrected file, ingest it with --replace"
-        )
+    for doubt in sorted({doubt for _, change in changes for doubt in change.doubts}):
+        warn(doubt)
     added = Counter[tuple[str, str]]()
     for (table, satellite, _), change in changes:
         added[table, satellite] += change.added

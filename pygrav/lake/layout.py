@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from urllib.parse import quote, unquote
 
+import numpy as np
 import polars as pl
 
 from pygrav.errors import PygravError
@@ -80,6 +81,10 @@ def split_days(frame: pl.DataFrame) -> dict[date, pl.DataFrame]:
     """The rows of each day, in their order."""
     if frame.is_empty():
         return {}
+    times = frame["time"].to_numpy()
+    first, last = np.array([times.min(), times.max()]).astype("datetime64[D]").tolist()
+    if first == last:
+        return {first: frame}
     dated = frame.with_columns(date=pl.col("time").dt.date())
     parts = dated.partition_by("date", as_dict=True, include_key=False)
     return {key[0]: part for key, part in parts.items()}

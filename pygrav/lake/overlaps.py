@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pygrav.arrays import Bools, Ints
+from pygrav.arrays import Bools, Ints, norm
 from pygrav.lake import layout
 from pygrav.lake.schema import Table
 from pygrav.lake.transaction import Stage
@@ -21,6 +21,8 @@ from pygrav.lake.transaction import Stage
 _STEPS_IN_HOLE = 5
 """A part leaves a hole for others only where it lacks more steps than this. Filling single
 missing epochs from another orbit solution would put a jump on either side of each."""
+_SAME_ORBIT = 100.0
+"""Metres within which even a receiver's own positions agree with a precise orbit."""
 
 
 @dataclass(frozen=True)
@@ -31,25 +33,28 @@ class DayChange:
     """What to commit; nothing if the day is as it was."""
     added: int = 0
     """Growth in the number of visible rows."""
-    rivals: tuple[str, ...] = ()
-    """Names of new sources that overlap a different source of the same name."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about overlaps that look like a mistake."""
 
 
 def make_parts(table: Table, day_rows: pl.DataFrame) -> list[pl.DataFrame]:
     """One source's conformed rows of one day as parts. Of equal keys the first row is kept."""
-    rows = day_rows.unique(table.key, keep="first", maintain_order=True).sort(table.key)
-    return [_sealed(part) for part in (rows.partition_by(table.series) if table.series else [rows])]
+    parts = []
+    for rows in day_rows.partition_by(table.series) if table.series else [day_rows]:
+        if (np.diff(_nanoseconds(rows)) <= 0).any():
+            rows = rows.unique(table.key, keep="first", maintain_order=True).sort(table.key)
+        parts.append(rows.with_columns(checksum=pl.lit(checksum(rows), pl.Int64)))
+    return parts
 
 
 def checksum(part: pl.DataFrame) -> int:
     """A 64-bit digest of a part's values that does not depend on library versions."""
     digest = hashlib.sha256()
-    for column in part.drop("checksum"):
+    for column in part:
         if column.dtype == pl.String:
-            digest.update(column.str.join("\0").item().encode())
-        elif column.null_count() < len(column):
-            values = column.to_physical().fill_null(strategy="zero").to_numpy()
-            digest.update(column.name.encode() + values.tobytes())
+            digest.update(repr([(run["len"], run["value"]) for run in column.rle()]).encode())
+        elif column.name != "checksum" and column.null_count() < len(column):
+            digest.update(column.name.encode() + column.to_numpy().tobytes())
     return int.from_bytes(digest.digest()[:8], "little", signed=True)
 
 
@@ -59,6 +64,14 @@ def stored_parts(root: Path, table: Table, satellite: str, day: date) -> list[pl
     hidden = layout.read_file(root / layout.overlap_file(table, satellite, day))
     frames = [frame for frame in (shown, hidden) if frame is not None]
     return pl.concat(frames).sort(table.key).partition_by("checksum") if frames else []
+
+
+def patched(table: Table, stored: list[pl.DataFrame], part: pl.DataFrame) -> pl.DataFrame:
+    """`part` with the rows outside its span from the stored parts that it would displace."""
+    first, last = _nanoseconds(part)[[0, -1]]
+    outside = ~pl.col("time").to_physical().is_between(first, last)
+    rest = [other.filter(outside) for other in stored if _rivals(table, other, part)]
+    return make_parts(table, pl.concat([part, *rest]))[0] if rest else part
 
 
 def update_day(
@@ -73,22 +86,24 @@ def update_day(
 ) -> DayChange:
     """Stage a day with `new` parts added, and the source `without` taken out.
 
-    With `replace`, a new part displaces stored rows of the same source name within its span.
+    With `replace`, a new part displaces the stored parts of the same source name that it overlaps.
     The caller holds the lake's lock until it has committed.
     """
     old = stored_parts(stage.root, table, satellite, day)
     kept = [part for part in old if part["source"][0] != without]
     if replace:
-        for part in new:
-            kept = [
-                _outside(other, part) if _rivals(table, other, part) else other for other in kept
-            ]
-    parts = {part["checksum"][0]: part for part in (*kept, *new) if len(part)}
-    rivals = {a["source"][0] for a in new for b in parts.values() if _rivals(table, a, b)}
+        kept = [other for other in kept if not any(_rivals(table, other, part) for part in new)]
+    parts = {part["checksum"][0]: part for part in (*kept, *new)}
+    doubts = tuple(
+        f"{satellite}: {doubt}"
+        for part in new
+        for other in parts.values()
+        if (doubt := _doubt(table, part, other))
+    )
     day_file = layout.day_file(table, satellite, day)
     overlap_file = layout.overlap_file(table, satellite, day)
     if set(parts) == {part["checksum"][0] for part in old} and (stage.root / day_file).exists():
-        return DayChange(rivals=tuple(rivals))
+        return DayChange(doubts=doubts)
     before = len(resolve(table, old)[0]) if old else 0
     if not parts:
         return DayChange((day_file.parent, overlap_file), -before)
@@ -98,11 +113,13 @@ def update_day(
         stage.write(stage.tree / overlap_file, hidden)
     touches_hidden = len(hidden) or (stage.root / overlap_file).exists()
     paths = (overlap_file, day_file) if touches_hidden else (day_file,)
-    return DayChange(paths, len(shown) - before, tuple(rivals))
+    return DayChange(paths, len(shown) - before, doubts)
 
 
 def resolve(table: Table, parts: list[pl.DataFrame]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows to show and the rows to hide."""
+    if len(parts) == 1:
+        return parts[0], parts[0].clear()
     shown, hidden = [], []
     higher: dict[tuple[str, ...], list[Ints]] = {}
     for part in sorted(parts, key=_rank, reverse=True):
@@ -136,24 +153,38 @@ def _covers(epochs: Ints, times: Ints) -> Bools:
     return (stretch >= 0) & (times <= ends[stretch])
 
 
+def _doubt(table: Table, a: pl.DataFrame, b: pl.DataFrame) -> str | None:
+    if not _overlap(table, a, b):
+        return None
+    first, second = sorted((a["source"][0], b["source"][0]))
+    if first == second:
+        return (
+            f"two different files named {first} cover the same time, and only one is shown; "
+            "if this is a corrected file, ingest it with --replace"
+        )
+    if table.name == "orbit":
+        _, i, j = np.intersect1d(_nanoseconds(a), _nanoseconds(b), return_indices=True)
+        apart = norm(a.select("x", "y", "z").to_numpy()[i] - b.select("x", "y", "z").to_numpy()[j])
+        if len(apart) and np.median(apart) > _SAME_ORBIT:
+            return (
+                f"{first} and {second} are over {_SAME_ORBIT:.0f} m apart at the same epochs, and "
+                "only one is shown; if they are two satellites or in two frames, undo this with "
+                "`pygrav remove --source`"
+            )
+    return None
+
+
 def _rivals(table: Table, a: pl.DataFrame, b: pl.DataFrame) -> bool:
+    return a["source"][0] == b["source"][0] and _overlap(table, a, b)
+
+
+def _overlap(table: Table, a: pl.DataFrame, b: pl.DataFrame) -> bool:
     return (
-        min(len(a), len(b)) > 0
-        and a["source"][0] == b["source"][0]
-        and a["checksum"][0] != b["checksum"][0]
+        a["checksum"][0] != b["checksum"][0]
         and _series(table, a) == _series(table, b)
         and _nanoseconds(a)[0] <= _nanoseconds(b)[-1]
         and _nanoseconds(b)[0] <= _nanoseconds(a)[-1]
     )
-
-
-def _outside(part: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-    times, span = _nanoseconds(part), _nanoseconds(other)
-    return _sealed(part.filter((times < span[0]) | (times > span[-1])))
-
-
-def _sealed(part: pl.DataFrame) -> pl.DataFrame:
-    return part.with_columns(checksum=pl.lit(checksum(part), pl.Int64))
 
 
 def _series(table: Table, part: pl.DataFrame) -> tuple[str, ...]:
@@ -161,4 +192,4 @@ def _series(table: Table, part: pl.DataFrame) -> tuple[str, ...]:
 
 
 def _nanoseconds(part: pl.DataFrame) -> Ints:
-    return part["time"].to_physical().to_numpy()
+    return part["time"].to_numpy().view(np.int64)

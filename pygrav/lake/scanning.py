@@ -17,7 +17,6 @@ from pygrav.lake.schema import Table
 _DAY = 86_400 * 10**9
 _MIRRORED = {"Lt": "Gt", "LtEq": "GtEq", "Gt": "Lt", "GtEq": "LtEq", "Eq": "Eq"}
 _TIME = {"Column": "time"}
-_DATE_OF_TIME = {"Cast": {"expr": _TIME, "dtype": {"Literal": "Date"}, "options": "Strict"}}
 
 
 def scan_files(table: Table, files: list[Path], *, prune_by_time: bool = False) -> pl.LazyFrame:
@@ -49,18 +48,21 @@ def scan_files(table: Table, files: list[Path], *, prune_by_time: bool = False) 
         columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
     ) -> Iterator[pl.DataFrame]:
         wanted = np.ones(len(files), bool)
-        if predicate is not None:
+        # A limit counts rows before the filter, so it needs every file in turn.
+        if predicate is not None and limit is None:
             wanted = _may_match(json.loads(predicate.meta.serialize(format="json")), partitions)
         yield pl.DataFrame(schema=schema).select(columns or pl.all())
         for index in np.flatnonzero(wanted).tolist():
             rows = pl.scan_parquet(files[index], glob=False, hive_partitioning=False)
             keys = partitions.row(index, named=True)
             rows = rows.with_columns(pl.lit(value).alias(key) for key, value in keys.items())
+            if limit is not None:
+                head = rows.head(limit).collect()
+                rows, limit = head.lazy(), limit - len(head)
             if predicate is not None:
                 rows = rows.filter(predicate)
-            frame = rows.select(columns or pl.all()).slice(0, limit).collect()
-            yield frame
-            if limit is not None and (limit := limit - len(frame)) == 0:
+            yield rows.select(columns or pl.all()).collect()
+            if limit == 0:
                 return
 
     return register_io_source(batches, schema=schema)
@@ -83,8 +85,7 @@ def _may_match(node: dict[str, Any], partitions: pl.DataFrame) -> Bools:
             tests["Eq"] = tests["LtEq"] & tests["GtEq"]
             if op in tests:
                 return tests[op]
-    text = json.dumps(node).replace(json.dumps(_DATE_OF_TIME), json.dumps({"Column": "date"}))
-    test = pl.Expr.deserialize(io.StringIO(text), format="json")
+    test = pl.Expr.deserialize(io.StringIO(json.dumps(node)), format="json")
     names = set(test.meta.root_names())
     if names and names <= set(partitions.columns):
         return partitions.select(test.fill_null(False)).to_series().to_numpy()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from pygrav.errors import PygravError
@@ -60,7 +61,7 @@ class Table:
         frame = frame.select(columns)
         for values in frame:
             missing = values.has_nulls() and values.name not in self.optional
-            if missing or (values.dtype == _REAL and values.is_infinite().any()):
+            if missing or (values.dtype == _REAL and np.isinf(values.to_numpy()).any()):
                 raise PygravError(f"{origin}: {values.name} has missing or infinite values")
         return frame
 

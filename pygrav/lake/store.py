@@ -147,7 +147,9 @@ class Lake:
         with staging(self.path) as stage, locked(self.path):
             paths: list[Path] = []
             for day, day_rows in layout.split_days(rows).items():
+                stored = overlaps.stored_parts(self.path, schema, satellite, day)
                 parts = overlaps.make_parts(schema, day_rows)
+                parts = [overlaps.patched(schema, stored, part) for part in parts]
                 paths += overlaps.update_day(
                     stage, schema, satellite, day, parts, replace=True
                 ).paths

@@ -34,7 +34,8 @@ def verify(lake: PathLike) -> Verification:
         for day in opened.days(table.name, satellite)
     ]
     runs = sorted({*opened.runs(), *layout.names_in(opened.path / RESIDUALS.name, "run")})
-    problems, expected = [], set()
+    problems: list[str] = []
+    expected: set[Path] = set()
     with progress.task("Verifying", len(days) + len(runs)) as advance:
         for table, satellite, day in days:
             pair = (

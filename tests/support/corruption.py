@@ -60,6 +60,8 @@ def check_reader(reader, data, *, name="sample", options=None, count=60, seed=0)
             raise PygravError(f"{name}: not recognised")
         for batch in reader.read(source, options or ReadOptions()):
             rows = batch.frame.with_columns(source=pl.lit(name))
+            if batch.table == "ranging":  # a plain table leaves the pair to --satellite
+                rows = rows.with_columns(partner=pl.lit("other"))
             TRACKING[batch.table].conform(rows, name)
 
     read(data)
