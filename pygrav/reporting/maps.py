@@ -34,6 +34,8 @@ def plot_map(grid: "xr.DataArray", *, limit: float | None = None, ax: Axes | Non
     latitude, longitude, values = shown.latitude.values, shown.longitude.values, shown.values
     known = values[np.isfinite(values)]
     norm, colormap, factor, unit = _scale(known, grid.attrs.get("units", ""), limit)
+    if grid.name == "water_height":
+        colormap = colormap.replace("RdBu_r", "RdBu")  # hydrologists show a loss in red
     (west, east), (south, north) = _edges(longitude), _edges(latitude)
     image = ax.imshow(
         values * factor,
@@ -53,7 +55,8 @@ def plot_map(grid: "xr.DataArray", *, limit: float | None = None, ax: Axes | Non
         image,
         cax=ax.inset_axes((1.025, 0, 0.028, 1)),
         extend=("neither", "min", "max", "both")[below + 2 * above],
-    ).ax.set_title(unit, fontsize="medium", loc="left")
+        label=unit,
+    )
     ax.set_title(title, fontsize="medium")
     if known.size < values.size:
         blank = Patch(color=_BLANK, label=grid.attrs.get("blank", "undefined"))

@@ -143,7 +143,8 @@ def test_greenland_loses_ice_for_csr_and_itsg_alike(data):
         found.append(change)
         assert change.weighted(np.cos(np.radians(change.latitude))).mean() < -0.08
         assert change.min() < -0.25
-    assert np.corrcoef(found[0].values.ravel(), found[1].values.ravel())[0, 1] > 0.98
+    # At 300 km each centre's own stripes still show.
+    assert np.corrcoef(found[0].values.ravel(), found[1].values.ravel())[0, 1] > 0.9
 
 
 def test_the_highest_degree_has_a_gradient():

@@ -135,9 +135,19 @@ def test_missing_constants_are_asked_for_and_never_override_stated_ones(load):
         assert load(as_text(MODEL, "icgem"), gm=4e14).gm == GM
 
 
-def test_columns_in_another_order_are_refused(load):
-    with pytest.raises(PygravError, match="order degree, order, C, S"):
-        load("n m C sigmaC S sigmaS\n2 0 -4.8e-4 1e-11 0.0 0.0\n", gm=GM, radius=RADIUS)
+def test_columns_in_another_order_need_their_names(load):
+    rows = "2 0 -4.8e-4 1e-11 0.0 0.0\n2 1 0.0 0.0 0.0 0.0\n2 2 2e-6 3e-11 -1e-6 4e-11\n"
+    model = load("n m C sigmaC S sigmaS\n" + rows, gm=GM, radius=RADIUS)
+    assert (model.c[2, 2], model.s[2, 2], model.sigma_c[2, 2]) == (2e-6, -1e-6, 3e-11)
+    with pytest.raises(PygravError, match="name the columns"):
+        load(rows, gm=GM, radius=RADIUS)
+
+
+def test_columns_as_numpy_saves_them(load, tmp_path):
+    n, m = np.tril_indices(MODEL.degree + 1)
+    np.savetxt(tmp_path / "saved", np.transpose([n, m, MODEL.c[n, m], MODEL.s[n, m]]))
+    model = load((tmp_path / "saved").read_bytes(), gm=GM, radius=RADIUS)
+    assert np.array_equal(model.vector, MODEL.vector)
 
 
 def test_unnormalised_coefficients_are_normalised(load):

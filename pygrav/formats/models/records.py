@@ -15,6 +15,7 @@ from pygrav.harmonics import MAX_DEGREE
 from pygrav.model import Errors, TideSystem
 
 _MOST_NUMBERS = 12
+_CHARACTERS_AT_ONCE = 1 << 21
 _FIELD = r"""[^\s;,"']+"""
 
 
@@ -56,6 +57,33 @@ def header_number(file: str, label: str, word: str) -> float:
     return value
 
 
+def _words(lines: pl.Series, comma: str) -> pl.Series:
+    """Each line's words, with empty ones between neighbouring separators."""
+    lines = lines.str.replace("[#%!].*", "").str.replace_all(",", comma, literal=True)
+    lines = lines.str.replace_all("[\t;\"'\f\xa0]", " ")
+    if lines.str.contains("[0-9][+-]").any():  # fixed-width numbers touch
+        lines = lines.str.replace_all(r"([eEdD][+-]\d\d)([+-])", "$1 $2")
+    return lines.str.split(" ")
+
+
+def _parsed(words: pl.Series, keyed: bool) -> tuple[pl.Series, Floats]:
+    """Each line's first word in lower case, and the values of its words; NaN where there is no number."""
+    flat = words.explode()
+    filled = (flat.str.len_bytes() > 0).fill_null(False).to_numpy()
+    row = np.repeat(np.arange(len(words)), words.list.len().clip(1).to_numpy())[filled]
+    flat, counts = flat.filter(filled), np.bincount(row, minlength=len(words))
+    starts = np.cumsum(counts) - counts
+    column = np.arange(len(row)) - starts[row] - keyed
+    values = flat.cast(pl.Float64, strict=False).to_numpy(writable=True)
+    fortran = np.isnan(values) & (column >= 0)
+    values[fortran] = flat.filter(fortran).str.replace("[dD]", "e").cast(pl.Float64, strict=False)
+    numbers = np.full((len(words), _MOST_NUMBERS + 1), np.nan)
+    kept = (column >= 0) & (column < _MOST_NUMBERS)
+    numbers[row[kept], column[kept]] = values[kept]
+    keys = flat.gather(pl.Series(starts).set(pl.Series(counts == 0), None))
+    return keys.str.to_lowercase(), numbers
+
+
 @dataclass
 class Records:
     """The data lines of a file. `numbers` is NaN past the `count` that each line starts with."""
@@ -70,36 +98,29 @@ class Records:
     @classmethod
     def split(cls, file: str, text: str, start: int, *, keyed: bool) -> "Records":
         """Split the lines from offset `start`, leaving out blank ones and comments."""
-        body = text[start:]
         # Commas are decimal marks where no number has a point and blanks or semicolons part them.
-        sample = re.sub(r"(?m)#.*", "", body[:4000])
-        decimal_comma = not re.search(r"\.\d", sample) and re.search(r"\d[ \t;\"]+-?\d*,\d", sample)
-        words = pl.col("text").str.to_lowercase().str.replace(r"[#%!].*", "")
-        if decimal_comma:
-            words = words.str.replace_all(",", ".", literal=True)
-        lines = pl.Series("text", body.split("\n"))
-        if lines.str.contains("[0-9][+-]").any():  # fixed-width numbers touch
-            words = words.str.replace_all(r"([ed][+-]\d\d)([+-])", "$1 $2")
-        word = pl.col("words").list.get
-        table = (
-            lines.to_frame()
-            .with_row_index("line", text.count("\n", 0, start) + 1)
-            .with_columns(words=words.str.extract_all(_FIELD))
-            .filter(pl.col("words").list.len() > 0)
-        )
-        if table.is_empty():
+        sample = re.sub(r"(?m)#.*", "", text[start : start + 4000])
+        decimal = not re.search(r"\.\d", sample) and re.search(r"\d[ \t;\"]+-?\d*,\d", sample)
+        comma = "." if decimal else " "
+        first_line, texts, keys, blocks = text.count("\n", 0, start) + 1, [], [], []
+        while start < len(text):
+            end = text.find("\n", start + _CHARACTERS_AT_ONCE)
+            end = len(text) if end < 0 else end
+            texts.append(pl.Series(text[start:end].split("\n")))
+            key, block = _parsed(_words(texts[-1], comma), keyed)
+            keys.append(key)
+            blocks.append(block)
+            start = end + 1
+        if not texts:
             raise PygravError(f"{file} holds no coefficients; it may be cut short")
-        width = min(int(table["words"].list.len().to_numpy().max()), _MOST_NUMBERS + keyed)
-        numbers = np.full((len(table), _MOST_NUMBERS + 1), np.nan, order="F")
-        for column in range(width - keyed):
-            value = word(column + keyed, null_on_oob=True).str.replace("d", "e", literal=True)
-            numbers[:, column] = table.select(value.cast(pl.Float64, strict=False)).to_series()
-        finite = np.isfinite(numbers)
-        key = table.select(word(0)).to_series()
-        line = table["line"].to_numpy().astype(np.int64)
-        records = cls(file, table["text"], line, key, numbers, finite.argmin(axis=1))
-        if not text.rstrip(" \t").endswith("\n"):
-            records._check_last_line(table["words"].tail(12).to_list())
+        numbers, key = np.concatenate(blocks), pl.concat(keys)
+        blocks.clear()
+        line, count = first_line + np.arange(len(key)), np.isfinite(numbers).argmin(axis=1)
+        records = cls(file, pl.concat(texts), line, key, numbers, count)
+        records = records.only(key.is_not_null().to_numpy())
+        if not text[-200:].rstrip(" \t").endswith("\n"):
+            tail = _words(records.text.tail(12), comma).to_list()
+            records._check_last_line([list(filter(None, words)) for words in tail])
         return records
 
     def _check_last_line(self, tail: list[list[str]]) -> None:
@@ -107,7 +128,7 @@ class Records:
         *above, last = tail
         lengths = {len(w[-1].lstrip("+-")) for w in above if len(w) == len(last)}
         shorter = len(lengths) == 1 and len(last[-1].lstrip("+-")) < lengths.pop()
-        shorter &= len(above) > 2 and not re.fullmatch(r"0|0\.0|[a-z]+", last[-1])
+        shorter &= len(above) > 2 and not re.fullmatch(r"0|0\.0|[a-zA-Z]+", last[-1])
         fewer = len(last) < min((len(w) for w in above if w[0] == last[0]), default=0)
         if shorter or fewer:
             self.fail(len(self.line) - 1, "the file is cut short in this line")
