@@ -15,8 +15,7 @@ PathLike = str | os.PathLike[str]
 def atomic_output(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` if the block ends without an error."""
     target = Path(path)
-    if target.is_dir():
-        raise PygravError(f"{target} is a folder; give the name of a file to write")
+    require_writable(path)
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -29,3 +28,13 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def require_writable(path: PathLike) -> None:
+    """Refuse an output that cannot be written, before the work that would fill it."""
+    target = Path(path).absolute()
+    if target.is_dir():
+        raise PygravError(f"{path} is a folder; give the name of a file to write")
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise PygravError(f"cannot write {path}: {folder} is not a folder that may be written to")

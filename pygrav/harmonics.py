@@ -102,9 +102,7 @@ def derivative(vector: Floats) -> Floats:
     return synthesis.derivative(contiguous(vector)).reshape(3, -1)
 
 
-def order_sums(
-    vector: Floats, ratio: ArrayLike, sin_latitude: ArrayLike
-) -> NDArray[np.complex128]:
+def order_sums(vector: Floats, ratio: ArrayLike, sin_latitude: ArrayLike) -> NDArray[np.complex128]:
     """F[ring, m], such that the series on a ring is Re Σ F e^(imλ), without the factor GM/R.
 
     `ratio` is R/r of each ring, and the latitude is geocentric.
@@ -121,4 +119,6 @@ def design(
     """Partial derivatives [coefficient, point] of the potential, or [coefficient, point, axis]."""
     array = _checked(points).reshape(-1, 3)
     shape = array.shape if gradient else array.shape[:1]
-    return synthesis.design((degree, gm, radius, gradient), array).reshape((degree + 1) ** 2, *shape)
+    return synthesis.design((degree, gm, radius, gradient), array).reshape(
+        (degree + 1) ** 2, *shape
+    )

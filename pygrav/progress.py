@@ -3,10 +3,11 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _shown = False
-_bar_is_live = False
+_displays: list[Any] = []
 _SECONDS_BETWEEN_LINES = 10.0
 
 
@@ -28,19 +29,21 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def task(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+def task(
+    description: str, total: int | None = None, *, quiet: bool = False
+) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each of `total` steps.
 
-    A terminal gets a bar. A log gets a line now and then, and one at the end.
+    A terminal gets a bar. A log gets a line now and then, and one at the end unless `quiet`.
     """
     if not _shown:
         yield lambda: None
         return
     start = time.perf_counter()
-    live = sys.stderr.isatty() and not _bar_is_live
-    with (_bar if live else _lines)(description, total) as advance:
+    with (_bar if sys.stderr.isatty() else _lines)(description, total) as advance:
         yield advance
-    note(f"{description}: {time.perf_counter() - start:.1f} s")
+    if not quiet:
+        note(f"{description}: {time.perf_counter() - start:.1f} s")
 
 
 @contextmanager
@@ -59,15 +62,21 @@ def _lines(description: str, total: int | None) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def _bar(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Inner tasks join the display of the outermost one."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-    global _bar_is_live
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    _bar_is_live = True
-    try:
-        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            handle = bar.add_task(description, total=total)
-            yield lambda: bar.advance(handle)
-    finally:
-        _bar_is_live = False
+    with ExitStack() as stack:
+        if not _displays:
+            columns = (
+                TextColumn("{task.description}", markup=False),
+                BarColumn(),
+                MofNCompleteColumn(),
+            )
+            display = Progress(*columns, console=Console(stderr=True), transient=True)
+            _displays.append(stack.enter_context(display))
+            stack.callback(_displays.clear)
+        display = _displays[0]
+        handle = display.add_task(description, total=total)
+        stack.callback(display.remove_task, handle)
+        yield lambda: display.advance(handle)

@@ -69,7 +69,9 @@ def test_addition_theorem_holds_at_degree_2190_from_pole_to_pole():
 def test_gradient_at_the_poles_matches_differences_of_the_potential():
     vector, poles = kaula_field(60), shell(2)
     ahead, behind = (poles[:, None] + sign * 10 * np.eye(3) for sign in (1, -1))
-    expected = harmonics.potential(vector, GM, R, ahead) - harmonics.potential(vector, GM, R, behind)
+    expected = harmonics.potential(vector, GM, R, ahead) - harmonics.potential(
+        vector, GM, R, behind
+    )
     assert relative(harmonics.gradient(vector, GM, R, poles), expected / 20) < 1e-8
 
 

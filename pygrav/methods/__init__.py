@@ -1,0 +1,1 @@
+"""Recovery methods: from the lake to arcs, and from a solution back to the lake."""

@@ -1,0 +1,97 @@
+"""Independent tasks on threads or on a Dask cluster."""
+
+import os
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pygrav.errors import PygravError, PygravWarning, warn
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PATIENCE_SECONDS = 30
+
+
+def thread_count() -> int:
+    """The cores at hand. RAYON_NUM_THREADS limits them, as it does for the Rust core."""
+    asked = os.environ.get("RAYON_NUM_THREADS", "")
+    if asked.isdigit() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Iterator[Result]:
+    """The results in order. Only a few are computed ahead, which bounds their memory."""
+    threads = threads or thread_count()
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as executor:
+        try:
+            for item in items:
+                pending.append(executor.submit(function, item))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def connected(scheduler: str) -> Iterator[Any]:
+    """A Dask client of the scheduler at an address, once it has a worker."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise PygravError("--scheduler needs Dask: install pygrav with its extra [dask]") from error
+    try:
+        client = Client(scheduler, timeout=_PATIENCE_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PygravError(
+            f"cannot reach a Dask scheduler at {scheduler}; start one with `dask scheduler`"
+        ) from error
+    try:
+        if not client.nthreads():
+            warn(f"the scheduler at {scheduler} has no worker yet; waiting for one")
+            client.wait_for_workers(1)
+        yield client
+    except KilledWorker as error:
+        raise PygravError(
+            "one task killed several Dask workers in turn; give the workers more memory"
+        ) from error
+    finally:
+        client.close()
+
+
+def with_warnings(function: Callable[..., Result], *arguments: Any) -> tuple[Result, list[str]]:
+    """A worker's result with the warnings that its user should see; see `heard`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PygravWarning)
+        result = function(*arguments)
+    return result, [str(item.message) for item in caught if item.category is PygravWarning]
+
+
+def heard(outcome: tuple[Result, list[str]]) -> Result:
+    """The result of `with_warnings`, after issuing its warnings here."""
+    for message in outcome[1]:
+        warn(message)
+    return outcome[0]
+
+
+def map_tasks(
+    function: Callable[[Item], Result], items: Iterable[Item], scheduler: str | None = None
+) -> list[Result]:
+    """`function` of each item, in order: here one after another, or on the scheduler's workers.
+
+    A task whose worker dies is run again, so it must be safe to repeat.
+    """
+    if scheduler is None:
+        return [function(item) for item in items]
+    with connected(scheduler) as client:
+        futures = [client.submit(with_warnings, function, item, pure=False) for item in items]
+        return [heard(future.result()) for future in futures]

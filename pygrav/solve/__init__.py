@@ -1,0 +1,1 @@
+"""Least squares on arcs. Nothing here knows a method or a file of tracking data."""

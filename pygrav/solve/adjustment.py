@@ -1,0 +1,208 @@
+"""The adjustment: solve, reject outliers, estimate the noise, and solve again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygrav import progress
+from pygrav.arrays import Floats
+from pygrav.errors import PygravError, warn
+from pygrav.solve.arcs import Functional, Group
+from pygrav.solve.checkpoint import Checkpoint
+from pygrav.solve.iteration import Descent, System
+from pygrav.solve.noise import NoiseModel, estimate_noise
+from pygrav.solve.pools import Pool
+from pygrav.solve.sampling import by_group, noise_stretches
+from pygrav.solve.shard import WORKING_TOLERANCE, Entry, Shard
+from pygrav.solve.unknowns import REMEDY, Unknowns
+
+MAX_ITERATIONS = 1000
+# Solver error over formal error: enough to judge residuals, and for the result.
+_ROUGH, _FINE = 0.1, 1e-4
+# What one run can gain before the working operator's error shows, and what a second one adds.
+_FIRST_REDUCTION, _SECOND_REDUCTION = 1e-7, 3e-3
+# Residuals this far below the signal are rounding, which has no colour and no outliers.
+_ROUNDING = 1e-7
+_MAX_REWEIGHTINGS = 6
+_NOISY_ARC = 2.0
+# With fewer observations per unknown, the fit shapes the residuals more than the noise does.
+_REDUNDANCY_FOR_COLOUR = 4
+_SUSPICIOUS_ITERATIONS = 80
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Increments in packed order, their standard deviations, and the error of unit weight."""
+
+    solution: Floats
+    sigma: Floats
+    sigma0: float
+
+
+class Adjustment:
+    """Least squares on a pool. `noise` is ``auto``, ``white`` or ``equal``."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        functional: Functional,
+        unknowns: Unknowns,
+        *,
+        noise: str = "auto",
+        max_iterations: int = MAX_ITERATIONS,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.pool, self.functional, self.unknowns = pool, functional, unknowns
+        self._kind, self._max_iterations, self._checkpoint = noise, max_iterations, checkpoint
+        self.solution = np.zeros((unknowns.degree + 1) ** 2)
+        self.noise: dict[Group, NoiseModel] = {}
+        self.convergence: list[float] = []
+        self.entries = self._catalogue()
+        self._reweighted_at: list[Floats] = []
+        self._system: System | None = None
+        self._signal, self._first_norm, self._longest = 0.0, 0.0, 0
+        self._exact: Descent | None = None
+
+    def _catalogue(self) -> list[Entry]:
+        return [entry for part in self.pool.map(Shard.entries) for entry in part]
+
+    @property
+    def redundancy(self) -> int:
+        """Observations less the arcs' own parameters."""
+        return sum(entry.redundancy for entry in self.entries)
+
+    @property
+    def system(self) -> System:
+        """The normal equations under the present weights."""
+        if self._system is None:
+            if self.redundancy <= (0 if self.unknowns.kaula else self.unknowns.count):
+                raise PygravError(
+                    f"too little data: {max(self.redundancy, 0):,} observations cannot determine "
+                    f"the {self.unknowns.count:,} coefficients to degree {self.unknowns.degree}; "
+                    + REMEDY
+                )
+            self._system = System(
+                self.pool, self.entries, self.noise, self.functional, self.unknowns
+            )
+        return self._system
+
+    def settle_weights(self) -> None:
+        """Iterate solution, rejection and noise models until they agree."""
+        self._resume()
+        changed = True
+        while self._kind != "equal" and len(self._reweighted_at) < _MAX_REWEIGHTINGS:
+            descent = self._converge(_ROUGH)
+            sigma0 = np.sqrt(descent.misfit / self.system.redundancy)
+            if descent.exhausted or self._exact:
+                return
+            rounds = len(self._reweighted_at)
+            if rounds and not changed and abs(sigma0 - 1) < 0.03:
+                return
+            changed = self._reweight()
+            changed |= rounds == 0 and any(m.order or m.floor for m in self.noise.values())
+            if rounds >= 1 and not changed and abs(sigma0 - 1) < 0.1:
+                return
+
+    def iterate(self) -> Estimate:
+        """The final solution by conjugate gradients, with errors from the order blocks."""
+        descent = self._exact or self._converge(_FINE)
+        if descent.exhausted:
+            raise PygravError(
+                f"conjugate gradients did not converge in {self._max_iterations} iterations, so "
+                f"the data barely determine degree {self.unknowns.degree}; {REMEDY}. "
+                "--max-iterations allows more"
+            )
+        revolutions = sum(entry.used / entry.per_revolution for entry in self.entries)
+        doubtful = self._longest > _SUSPICIOUS_ITERATIONS
+        if self.unknowns.kaula is None and (doubtful or revolutions < 2 * self.unknowns.degree):
+            self.system.check_rank(self._max_iterations)
+        if doubtful:
+            warn(
+                f"conjugate gradients needed {self._longest} iterations: the coverage is uneven, "
+                "and errors from the order blocks are too small; --solver direct gives true ones"
+            )
+        squares = sum(self.pool.map(Shard.square_sum))
+        sigma0 = float(np.sqrt(squares / self.system.redundancy))
+        return Estimate(self.solution, sigma0 * np.sqrt(self.system.variances), sigma0)
+
+    def move_to(self, solution: Floats) -> None:
+        """Adopt a solution, and make the residuals anew."""
+        self.solution = solution
+        self.pool.update(Shard.moved_to, solution)
+
+    def drift(self) -> float:
+        """The residuals' largest departure from exact recursion, relative to the signal."""
+        return max(self.pool.map(Shard.drift, self.solution))
+
+    def _resume(self) -> None:
+        stored = self._checkpoint.load() if self._checkpoint else []
+        if stored:
+            progress.note("resuming from a checkpoint")
+        for number, solution in enumerate(stored, 1):
+            self.move_to(solution)
+            if number < len(stored):
+                self._reweight()
+
+    def _converge(self, precision: float) -> Descent:
+        descent = self._descend(precision, _FIRST_REDUCTION)
+        self._signal = max(self._signal, descent.explained)
+        if not (descent.settled or descent.exhausted):
+            descent = self._descend(precision, _SECOND_REDUCTION)
+            if not descent.exhausted and descent.misfit < _ROUNDING**2 * self._signal:
+                self._exact = descent
+        return descent
+
+    def _descend(self, precision: float, reduction: float) -> Descent:
+        def watch(solution: Floats) -> None:
+            if self._checkpoint:
+                self._checkpoint.offer([*self._reweighted_at, solution])
+
+        descent = self.system.descend(
+            self.solution,
+            precision=precision,
+            reduction=reduction,
+            iterations=self._max_iterations,
+            watch=watch,
+        )
+        # Each weighting has its own norm, so the history is relative to the signal's.
+        self._first_norm = self._first_norm or descent.history[0] or 1.0
+        self.convergence += [norm / self._first_norm for norm in descent.history[1:]]
+        self._longest = max(self._longest, len(descent.history) - 1)
+        if WORKING_TOLERANCE**2 * descent.explained > 1e-6 * descent.misfit:
+            self.move_to(self.solution + descent.step)
+        else:
+            self.solution = self.solution + descent.step
+            self.pool.update(Shard.stepped, descent.step)
+        return descent
+
+    def _reweight(self) -> bool:
+        """Edit the arcs and estimate their noise. Tells whether editing found much."""
+        before, share = self.entries, self.system.determined / self.redundancy
+        scales = _arc_scales(self.pool.update(Shard.edited))
+        self.entries = self._catalogue()
+        self.noise = dict(self.noise)
+        for group, members in by_group(self.entries).items():
+            rows = sum(entry.used for entry in members) * len(group.components)
+            free = sum(entry.redundancy for entry in members) * max(1 - share, 1e-3)
+            self.noise[group] = estimate_noise(
+                noise_stretches(self.pool, members, scales),
+                coloured=self._kind == "auto" and share * _REDUNDANCY_FOR_COLOUR < 1,
+                inflation=rows / max(free, 1.0),
+            )
+        self.pool.update(Shard.weighted, self.noise, scales)
+        self.entries, self._system = self._catalogue(), None
+        self._reweighted_at.append(self.solution)
+        self._signal = float((self.solution * self.system.product(self.solution)).sum())
+        self._first_norm = np.sqrt(self._signal)
+        lost = sum(entry.used for entry in before) - sum(entry.used for entry in self.entries)
+        return lost > 1e-4 * self.redundancy or len(self.entries) > 1.02 * len(before)
+
+
+def _arc_scales(sigmas: list[list[tuple[Group, float]]]) -> list[list[float]]:
+    """For each arc of each shard: its sigma over its group's median, if that is much more."""
+    groups: dict[Group, list[float]] = {}
+    for group, sigma in (pair for shard in sigmas for pair in shard):
+        groups.setdefault(group, []).extend([sigma] if sigma else [])
+    usual = {group: float(np.median(values or [1.0])) for group, values in groups.items()}
+    ratios = [[sigma / usual[group] for group, sigma in shard] for shard in sigmas]
+    return [[ratio if ratio > _NOISY_ARC else 1.0 for ratio in shard] for shard in ratios]

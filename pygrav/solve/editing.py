@@ -1,0 +1,99 @@
+"""Robust rejection of outliers, and cuts at steps, from post-fit residuals."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pygrav._core import least_squares
+from pygrav.arrays import Bools, Floats, Ints
+from pygrav.solve.arcs import REJECTED, Arc
+from pygrav.solve.noise import NoiseModel
+
+_SIGMAS = 6.0
+_NEIGHBOURS = 15
+# Rough terrain raises residuals for minutes on end. Up to this factor that is no fault.
+_ROUGHEST = 4.0
+_SHORTEST_ARC = 16
+_CAREFUL_ROUNDS = 4
+
+
+def robust_sigma(values: Floats) -> float:
+    """The standard deviation of normal values, from their median absolute deviation."""
+    sample = values[:: 1 + len(values) // 3000]
+    return 1.4826 * float(np.median(np.abs(sample - np.median(sample)))) if len(sample) else 0.0
+
+
+def outlying(values: Floats) -> Ints:
+    """The places of values far from the median, both for the series and for their neighbours."""
+    sigma = robust_sigma(values)
+    if sigma == 0:
+        return np.zeros(0, dtype=np.int64)
+    size = np.abs(values - np.median(values[:: 1 + len(values) // 3000]))
+    suspects = np.flatnonzero(size > _SIGMAS * sigma)
+    around = np.clip(suspects[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), 0, len(size) - 1)
+    local = np.minimum(1.4826 * np.median(size[around], axis=1), _ROUGHEST * sigma)
+    return suspects[size[suspects] > _SIGMAS * local]
+
+
+def edit(
+    arc: Arc, compiled: least_squares.Arc, residuals: Floats, noise: NoiseModel
+) -> Iterator[tuple[Arc, Floats, float]]:
+    """The arc, or its pieces, with outliers rejected: each with its residuals and their sigma.
+
+    An arc that needs nothing comes back as the same object. Sigma is in units of the model.
+    """
+    cuts = _steps(arc, compiled, residuals) if arc.group.integrated else []
+    if not cuts:
+        yield _without_outliers(arc, compiled, residuals, noise)
+        return
+    for start, stop in zip([0, *cuts], [*cuts, len(arc)], strict=True):
+        piece = arc[start:stop]
+        if piece.used.sum() < _SHORTEST_ARC:
+            piece = _rejecting(piece, piece.used)
+        yield _without_outliers(piece, piece.compile(noise), residuals[start:stop], noise)
+
+
+def post_fit(arc: Arc, compiled: least_squares.Arc, residuals: Floats) -> tuple[Floats, Floats]:
+    """The arc's own parameters, and the residuals (n, S) that they leave."""
+    parameters, _ = compiled.fit(residuals.ravel())
+    return parameters, residuals - np.einsum("k,kns->ns", parameters, arc.nuisance)
+
+
+def _steps(arc: Arc, compiled: least_squares.Arc, residuals: Floats) -> list[int]:
+    """Epochs at which the level changes suddenly and for good."""
+    places = np.flatnonzero(arc.used)
+    level = post_fit(arc, compiled, residuals)[1][places, 0]
+    change, steps = np.diff(level), []
+    for i in outlying(change):
+        before, after = level[max(i - 4, 0) : i + 1], level[i + 1 : i + 6]
+        if (np.median(after) - np.median(before)) / change[i] > 0.6:
+            steps.append(int(places[i + 1]))
+    return steps
+
+
+def _without_outliers(
+    arc: Arc, compiled: least_squares.Arc, residuals: Floats, noise: NoiseModel
+) -> tuple[Arc, Floats, float]:
+    for round_ in range(_CAREFUL_ROUNDS + 1):
+        places = np.flatnonzero(arc.used)
+        whitened = compiled.fit(residuals.ravel())[1].reshape(-1, len(arc))[:, places]
+        found = np.unique(np.concatenate([outlying(series) for series in whitened]))
+        if not len(found):
+            break
+        if round_ < _CAREFUL_ROUNDS:
+            # A filter smears an outlier over the epochs after it, so blame only the first.
+            found = found[np.diff(found, prepend=-len(arc)) > min(noise.order, 8) + _banded(arc)]
+        bad = np.zeros(len(arc), dtype=bool)
+        bad[places[found]] = True
+        arc = _rejecting(arc, bad)
+        compiled = arc.compile(noise)
+    return arc, residuals, arc.scale * robust_sigma(whitened.ravel())
+
+
+def _banded(arc: Arc) -> int:
+    return 0 if arc.covariance is None or arc.covariance.shape[1] == 1 else 2
+
+
+def _rejecting(arc: Arc, epochs: Bools) -> Arc:
+    return replace(arc, status=np.where(epochs, np.uint8(REJECTED), arc.status))

@@ -1,0 +1,301 @@
+"""Dense normal equations: sums, reduction, solution and files."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pygrav import harmonics
+from pygrav.arrays import Bools, Floats, Ints
+from pygrav.errors import PygravError
+from pygrav.files import PathLike, atomic_output
+from pygrav.memory import machine_memory, size_text
+from pygrav.model import GravityModel
+from pygrav.solve.unknowns import REMEDY, SingularError, kaula_weights
+
+FORMAT_VERSION = 1
+_FORMAT = "pygrav normals"
+_LARGEST_INFLATION = 1e13
+
+
+def require_room(unknowns: int, copies: float, limit: int | None = None) -> None:
+    """Refuse `copies` of a dense matrix that will not fit in memory."""
+    needed, limit = 8 * copies * unknowns**2, limit or machine_memory()
+    if needed > limit:
+        raise PygravError(
+            f"dense normal equations of {unknowns:,} unknowns need {size_text(needed)}, but only "
+            f"{size_text(limit)} of memory may be used; lower the degree, or use --solver pcg "
+            "without saving normals"
+        )
+
+
+def mirror_upper(matrix: Floats) -> None:
+    """Copy the upper triangle to the lower one, without a second matrix."""
+    for start in range(0, len(matrix), 256):
+        rows = slice(start, start + 256)
+        matrix[rows, :start] = matrix[:start, rows].T
+        matrix[rows, rows] = np.triu(matrix[rows, rows]) + np.triu(matrix[rows, rows], 1).T
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """Overwrite a symmetric C-ordered matrix by its factor, in LAPACK's lower form."""
+    from scipy.linalg import lapack
+
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise SingularError("their Cholesky factorisation fails")
+    return factor
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A model with formal errors, and the error of unit weight by which they are scaled."""
+
+    model: GravityModel
+    sigma0: float
+    increments: Floats
+    index: Ints
+    cofactors: Floats
+    """The inverse normal matrix, for the packed places in `index`."""
+
+    def __repr__(self) -> str:
+        return f"<Solution: degree {self.model.degree}, σ₀ {self.sigma0:.3g}>"
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance of ``model.vector``; zero for coefficients that were held fixed."""
+        covariance = np.zeros((len(self.model.vector),) * 2)
+        for place, row in zip(self.index, self.cofactors, strict=True):
+            covariance[place, self.index] = self.sigma0**2 * row
+        return covariance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Normals:
+    """AᵀPA, AᵀPl and lᵀPl of `count` observations, for increments over `reference`.
+
+    `index` holds the unknowns' places in the packed vector of `degree`, in increasing order.
+    `reduced` parameters have been eliminated. Normals of days, months or missions add with ``+``.
+    """
+
+    matrix: Floats
+    vector: Floats
+    square_sum: float
+    count: int
+    index: Ints
+    reference: GravityModel
+    degree: int
+    reduced: int = 0
+
+    def __repr__(self) -> str:
+        return (
+            f"<Normals: {len(self.index):,} unknowns to degree {self.degree}, "
+            f"{self.count:,} observations, over {self.reference.name or 'an unnamed field'}>"
+        )
+
+    @property
+    def labels(self) -> tuple[Ints, Ints, Bools]:
+        """Degree, order and "is a sine coefficient" of each unknown."""
+        n, m, sine = harmonics.labels(self.degree)
+        return n[self.index], m[self.index], sine[self.index]
+
+    def places_at(self, degree: int) -> Ints:
+        """The unknowns' places in the packed vector of another degree."""
+        n, m, sine = self.labels
+        start = np.where(m > 0, degree + 1 + (m - 1) * (2 * degree + 2 - m), 0)
+        return start + n - m + sine * (degree + 1 - m)
+
+    def offset_to(self, model: GravityModel) -> Floats:
+        """The increments that turn the reference into `model`."""
+        ours = self.reference.resized(self.degree)
+        theirs = model.resized(self.degree).rescaled(ours.gm, ours.radius)
+        return (theirs.to_tide_system(ours.tide_system).vector - ours.vector)[self.index]
+
+    def misfit(self, increments: Floats) -> float:
+        """The weighted square sum of the residuals that `increments` leave."""
+        return self.square_sum + float(increments @ (self.matrix @ increments - 2 * self.vector))
+
+    def about(self, model: GravityModel) -> "Normals":
+        """The same equations for increments over the values that `model` gives the unknowns."""
+        offset, ours = self.offset_to(model), self.reference
+        if not offset.any():
+            return self
+        vector = ours.resized(self.degree).vector.copy()
+        vector[self.index] += offset
+        moved = GravityModel.from_vector(
+            vector, ours.gm, ours.radius, ours.tide_system, name=model.name
+        )
+        right_side = self.vector - self.matrix @ offset
+        return replace(self, vector=right_side, square_sum=self.misfit(offset), reference=moved)
+
+    def scaled(self, weight: float) -> "Normals":
+        """With every observation's weight multiplied by `weight`."""
+        return replace(
+            self,
+            matrix=weight * self.matrix,
+            vector=weight * self.vector,
+            square_sum=weight * self.square_sum,
+        )
+
+    def _expressed_like(self, model: GravityModel) -> "Normals":
+        ours = self.reference
+        reference = ours.rescaled(model.gm, model.radius).to_tide_system(model.tide_system)
+        if (ours.gm, ours.radius) == (model.gm, model.radius):
+            return replace(self, reference=reference)
+        factor = model.gm / ours.gm * (model.radius / ours.radius) ** self.labels[0]
+        matrix = factor[:, None] * self.matrix * factor
+        return replace(self, matrix=matrix, vector=factor * self.vector, reference=reference)
+
+    def __add__(self, other: "Normals") -> "Normals":
+        if other.degree > self.degree:
+            return other + self
+        parts = self, other._expressed_like(self.reference).about(self.reference)
+        places = [part.places_at(self.degree) for part in parts]
+        index = np.union1d(*places)
+        require_room(len(index), 3)
+        matrix, vector = np.zeros((len(index), len(index))), np.zeros(len(index))
+        for part, own in zip(parts, places, strict=True):
+            where = np.searchsorted(index, own)
+            vector[where] += part.vector
+            for place, row in zip(where, part.matrix, strict=True):
+                matrix[place, slice(None) if len(own) == len(index) else where] += row
+        return replace(
+            self,
+            matrix=matrix,
+            vector=vector,
+            square_sum=sum(part.square_sum for part in parts),
+            count=self.count + other.count,
+            index=index,
+            reduced=self.reduced + other.reduced,
+        )
+
+    def reduce(self, mask: Bools) -> "Normals":
+        """Eliminate the unknowns where `mask` is true; the others keep their solution."""
+        from scipy.linalg import solve_triangular
+
+        gone = np.asarray(mask, dtype=bool)
+        if gone.shape != self.index.shape or gone.all():
+            raise PygravError("the mask needs one entry per unknown, and must leave one in")
+        if not gone.any():
+            return self
+        factor, kept = cholesky(self.matrix[np.ix_(gone, gone)]), ~gone
+        coupling = solve_triangular(factor, self.matrix[np.ix_(gone, kept)], lower=True)
+        explained = solve_triangular(factor, self.vector[gone], lower=True)
+        degree = int(self.labels[0][kept].max())
+        return replace(
+            self,
+            matrix=self.matrix[np.ix_(kept, kept)] - coupling.T @ coupling,
+            vector=self.vector[kept] - coupling.T @ explained,
+            square_sum=self.square_sum - float(explained @ explained),
+            index=self.places_at(degree)[kept],
+            degree=degree,
+            reduced=self.reduced + int(gone.sum()),
+        )
+
+    def prior(self, kaula: float | None, towards: GravityModel | None) -> tuple[Floats, Floats]:
+        """What Kaula's rule adds to the diagonal and to the right side."""
+        weights = kaula_weights(self.labels[0], kaula)
+        return weights, weights * (self.offset_to(towards) if kaula and towards else 0.0)
+
+    def model(self, increments: Floats, sigma: Floats, **rest: Any) -> GravityModel:
+        """The reference plus `increments`, with their standard deviations."""
+        reference = self.reference.resized(self.degree)
+        vector, errors = reference.vector.copy(), np.zeros(len(reference.vector))
+        vector[self.index] += increments
+        errors[self.index] = sigma
+        return GravityModel.from_vector(
+            vector, reference.gm, reference.radius, reference.tide_system, sigma=errors, **rest
+        )
+
+    def sigma0(self, increments: Floats, determined: float) -> float:
+        """The error of unit weight, when the data determine that many of the unknowns."""
+        # The difference of large sums is no better than their rounding.
+        misfit = max(self.misfit(increments), 1e-16 * self.square_sum)
+        return float(np.sqrt(misfit / max(self.count - self.reduced - determined, 1.0)))
+
+    def solve(self, *, kaula: float | None = None, towards: GravityModel | None = None) -> Solution:
+        """The least-squares solution by Cholesky factorisation, with its full covariance.
+
+        `kaula` regularises with σ = kaula/n², `towards` a model or else towards the reference.
+        """
+        from scipy.linalg import lapack
+
+        if kaula is None and self.count - self.reduced <= len(self.index):
+            raise PygravError(
+                f"too little data: {self.count - self.reduced:,} observations cannot determine "
+                f"{len(self.index):,} coefficients; {REMEDY}"
+            )
+        require_room(len(self.index), 2)
+        weights, pull = self.prior(kaula, towards)
+        matrix = np.array(self.matrix, order="C")
+        matrix[np.diag_indices(len(matrix))] += weights
+        diagonal, factor = matrix.diagonal().copy(), cholesky(matrix)
+        increments = lapack.dpotrs(factor, self.vector + pull, lower=True)[0]
+        cofactors = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
+        mirror_upper(cofactors)
+        variances = cofactors.diagonal()
+        if not (variances * diagonal < _LARGEST_INFLATION).all():
+            raise SingularError("the coefficients cannot be told apart")
+        sigma0 = self.sigma0(increments, len(weights) - float(weights @ variances))
+        model = self.model(increments, sigma0 * np.sqrt(variances))
+        return Solution(model, sigma0, increments, self.index, cofactors)
+
+    def save(self, path: PathLike) -> None:
+        """Write a NumPy ``.npz`` archive: a JSON header, the upper triangle and the rest."""
+        reference = self.reference.resized(self.degree)
+        header = {
+            "format": _FORMAT,
+            "version": FORMAT_VERSION,
+            "square_sum": float(self.square_sum),
+            **{key: int(getattr(self, key)) for key in ("degree", "count", "reduced")},
+            "reference": {
+                key: getattr(reference, key) for key in ("gm", "radius", "tide_system", "name")
+            },
+        }
+        with atomic_output(path) as scratch, scratch.open("wb") as file:
+            np.savez(
+                file,
+                header=np.array(json.dumps(header)),
+                upper=np.concatenate([row[i:] for i, row in enumerate(self.matrix)]),
+                vector=self.vector,
+                index=self.index,
+                reference=reference.vector,
+            )
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Normals":
+        """Read what `save` wrote."""
+        with _archive(path) as stored:
+            header = json.loads(str(stored["header"]))
+            if header["version"] > FORMAT_VERSION:
+                raise PygravError(
+                    f"{path} holds normals of format version {header['version']}, newer than the "
+                    f"version {FORMAT_VERSION} that this pygrav knows; upgrade pygrav"
+                )
+            index, vector = stored["index"], stored["vector"]
+            require_room(len(index), 1.5)
+            upper, matrix, start = stored["upper"], np.empty((len(index), len(index))), 0
+            for i, row in enumerate(matrix):
+                row[i:] = upper[start : (start := start + len(row) - i)]
+            mirror_upper(matrix)
+            reference = GravityModel.from_vector(stored["reference"], **header["reference"])
+            sizes = {key: header[key] for key in ("square_sum", "count", "degree", "reduced")}
+            return cls(matrix=matrix, vector=vector, index=index, reference=reference, **sizes)
+
+
+@contextmanager
+def _archive(path: PathLike) -> Iterator[Any]:
+    try:
+        with open(path, "rb") as file, np.load(file) as stored:
+            yield stored
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise PygravError(f"cannot read {path}: {error.strerror}") from None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+        raise PygravError(
+            f"{path} is not a whole file of pygrav normal equations; write it again"
+        ) from None

@@ -1,0 +1,64 @@
+"""The multiplicative Schwarz iteration on dense normal equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygrav import progress
+from pygrav.arrays import Floats
+from pygrav.errors import PygravError
+from pygrav.model import GravityModel
+from pygrav.solve.normals import Normals, cholesky
+from pygrav.solve.unknowns import REMEDY
+
+_ORDERS_PER_BLOCK = 4
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """Increments, their variances from the blocks alone, and the relative size of each sweep."""
+
+    increments: Floats
+    variances: Floats
+    history: list[float]
+
+
+def schwarz(
+    normals: Normals, kaula: float | None, towards: GravityModel | None, max_sweeps: int
+) -> Sweeps:
+    """Solve blocks of neighbouring orders in turn, each overlapping the next by half.
+
+    Unlike Cholesky's method it needs no second matrix, and a sweep costs only n² operations.
+    """
+    from scipy.linalg import cho_solve
+
+    weights, pull = normals.prior(kaula, towards)
+    orders, right_side = normals.labels[1], normals.vector + pull
+    blocks, variances = [], np.zeros(len(orders))
+    for first in range(orders[0], orders[-1] + 1, _ORDERS_PER_BLOCK // 2):
+        rows = slice(*np.searchsorted(orders, [first, first + _ORDERS_PER_BLOCK]))
+        factor = cholesky(normals.matrix[rows, rows] + np.diag(weights[rows]))
+        inverse = cho_solve((factor, True), np.eye(len(factor)))
+        variances[rows] = np.maximum(variances[rows], inverse.diagonal())
+        blocks.append((rows, inverse))
+
+    increments, gains = np.zeros(len(orders)), []
+    with progress.task("Schwarz sweeps") as advance:
+        for _ in range(max_sweeps):
+            gain = 0.0
+            for rows, inverse in blocks:
+                residual = right_side[rows] - normals.matrix[rows] @ increments
+                residual -= weights[rows] * increments[rows]
+                increments[rows] += (step := inverse @ residual)
+                gain += abs(float(step @ residual))
+            gains.append(gain)
+            advance()
+            if gain <= _TOLERANCE**2 * gains[0]:
+                return Sweeps(
+                    increments, variances, np.sqrt(np.array(gains) / (gains[0] or 1)).tolist()
+                )
+    raise PygravError(
+        f"the Schwarz iteration did not converge in {max_sweeps} sweeps; use --solver direct, or "
+        + REMEDY
+    )

@@ -1,0 +1,227 @@
+"""A share of the arcs, with everything a solver asks of them.
+
+A shard never changes: each step returns a new one. A cluster can therefore rebuild the shard of
+a lost worker by repeating the steps.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pygrav._core import least_squares, synthesis
+from pygrav.arrays import Floats, Ints
+from pygrav.parallel import map_threads
+from pygrav.solve import editing
+from pygrav.solve.arcs import REJECTED, Arc, Functional, Group
+from pygrav.solve.noise import NoiseModel, SeriesNoise
+
+WORKING_TOLERANCE = 1e-6
+"""Of the operator inside the iterations; refinement against `ACCURATE` removes its error."""
+ACCURATE = 1e-10
+
+Noise = Mapping[Group, NoiseModel]
+Pick = tuple[int, int, slice]
+"""The number of a shard, the place of an arc in it, and some of that arc's epochs."""
+
+# A white floor of 1e-7 m/s² beside differenced positions, until the residuals say better.
+_FIRST_FLOOR = 1e-14
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a solver needs to know of an arc without holding it."""
+
+    shard: int
+    place: int
+    group: Group
+    epochs: int
+    used: int
+    rejected: int
+    rank: int
+    scale: float
+    per_revolution: float
+
+    @property
+    def redundancy(self) -> int:
+        """Observations less the arc's own parameters."""
+        return self.used * len(self.group.components) - self.rank
+
+
+def model_for(arc: Arc, noise: Noise) -> NoiseModel:
+    """The arc's noise model, or the one that holds before any is estimated."""
+    if arc.group in noise:
+        return noise[arc.group]
+    return NoiseModel((SeriesNoise(),) * len(arc.group.components), _FIRST_FLOOR)
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Arcs and their residuals against the current solution."""
+
+    number: int
+    functional: Functional
+    arcs: Sequence[Arc]
+    residuals: Sequence[Floats]
+    noise: Noise = field(default_factory=dict)
+    _made: dict[str, Any] = field(default_factory=dict)
+    """The Rust core's objects, which are made when needed and do not travel."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_made": {}}
+
+    def __sizeof__(self) -> int:
+        return sum(arc.footprint() for arc in self.arcs)
+
+    @classmethod
+    def of(
+        cls, number: int, arcs: Sequence[Arc], functional: Functional, removed: Floats
+    ) -> "Shard":
+        """A shard whose observations are freed of the field with the packed vector `removed`."""
+        shard = cls(number, functional, arcs, [arc.observed for arc in arcs])
+        if not removed.any():
+            return shard
+        degree = int(np.sqrt(len(removed))) - 1
+        left = shard._less(removed, shard._operator(ACCURATE, (degree, *functional[1:])))
+        reduced = [replace(arc, observed=rest) for arc, rest in zip(arcs, left, strict=True)]
+        return replace(shard, arcs=reduced, residuals=left)
+
+    def _operator(
+        self, tolerance: float, functional: Functional | None = None
+    ) -> synthesis.Operator:
+        points = np.concatenate([np.zeros((0, 3)), *(arc.points for arc in self.arcs)])
+        return synthesis.Operator(functional or self.functional, points, tolerance)
+
+    @property
+    def operator(self) -> synthesis.Operator:
+        """The working operator at all points."""
+        if "operator" not in self._made:
+            self._made["operator"] = self._operator(WORKING_TOLERANCE)
+        return self._made["operator"]
+
+    @property
+    def compiled(self) -> list[least_squares.Arc]:
+        """The arcs under the present noise models."""
+        made = self._made
+        if "stages" not in made:
+            made["stages"] = [arc.stages() for arc in self.arcs]
+        if "compiled" not in made:
+            made["compiled"] = list(
+                map_threads(
+                    lambda pair: pair[0].compile(model_for(pair[0], self.noise), pair[1]),
+                    zip(self.arcs, made["stages"], strict=True),
+                )
+            )
+        return made["compiled"]
+
+    def _keeping(self, *names: str) -> dict[str, Any]:
+        return {name: self._made[name] for name in names if name in self._made}
+
+    def _less(
+        self, vector: Floats, operator: synthesis.Operator, start: Sequence[Floats] | None = None
+    ) -> list[Floats]:
+        predicted = least_squares.predict(operator, self.compiled, vector)
+        pairs = zip(start or [arc.observed for arc in self.arcs], predicted, strict=True)
+        return [values - model.reshape(values.shape) for values, model in pairs]
+
+    def entries(self) -> list[Entry]:
+        """An entry for each arc."""
+        return [
+            Entry(
+                self.number,
+                place,
+                arc.group,
+                len(arc),
+                int(arc.used.sum()),
+                int((arc.status == REJECTED).sum()),
+                compiled.rank,
+                arc.scale,
+                arc.epochs_per_revolution,
+            )
+            for place, (arc, compiled) in enumerate(zip(self.arcs, self.compiled, strict=True))
+        ]
+
+    def pieces(self, picks: Sequence[Pick]) -> list[tuple[Arc, Floats]]:
+        """This shard's `picks`, each with its post-fit residuals."""
+        pieces = []
+        for _, place, epochs in (pick for pick in picks if pick[0] == self.number):
+            arc = self.arcs[place]
+            _, residuals = editing.post_fit(arc, self.compiled[place], self.residuals[place])
+            # Copies, or a small piece would keep the memory of a whole shard alive.
+            piece = arc[epochs]
+            copies: dict[str, Any] = {name: a.copy() for name, a in piece.arrays().items()}
+            pieces.append((replace(piece, **copies), residuals[epochs].copy()))
+        return pieces
+
+    def product(self, vector: Floats) -> Floats:
+        """The normal matrix times `vector`."""
+        return least_squares.normal_product(self.operator, self.compiled, vector)
+
+    def right_side(self) -> tuple[Floats, float]:
+        """The right side of the normal equations for the residuals, and their square sum."""
+        residuals = [values.ravel() for values in self.residuals]
+        return least_squares.right_side(self.operator, self.compiled, residuals)
+
+    def square_sum(self) -> float:
+        """The weighted square sum of the post-fit residuals."""
+        pairs = zip(self.compiled, self.residuals, strict=True)
+        return sum(float(np.square(arc.fit(values.ravel())[1]).sum()) for arc, values in pairs)
+
+    def normals(self, index: Ints, block_bytes: int) -> tuple[Floats, Floats, float]:
+        """Matrix (upper triangle), right side and square sum for the packed places `index`."""
+        matrix, vector = np.zeros((len(index), len(index))), np.zeros(len(index))
+        places, sums = index.tolist(), (matrix.ravel(), vector)
+        for arc, compiled, values in zip(self.arcs, self.compiled, self.residuals, strict=True):
+            flat = values.ravel()
+            compiled.add_normals(self.functional, arc.points, flat, places, sums, block_bytes // 8)
+        return matrix, vector, self.square_sum()
+
+    def stepped(self, step: Floats) -> tuple["Shard", None]:
+        """After a change of the solution so small that the working operator is good enough."""
+        return replace(self, residuals=self._less(step, self.operator, self.residuals)), None
+
+    def moved_to(self, solution: Floats) -> tuple["Shard", None]:
+        """With residuals made anew from the observations."""
+        return replace(self, residuals=self._less(solution, self._operator(ACCURATE))), None
+
+    def drift(self, solution: Floats) -> float:
+        """How far the residuals are from those by exact recursion, over the signal's size.
+
+        Measured on a stretch of up to a thousand epochs from each of three arcs.
+        """
+        worst = 0.0
+        for place in sorted({0, len(self.arcs) // 2, len(self.arcs) - 1} if self.arcs else ()):
+            arc = self.arcs[place][:1000]
+            operator = synthesis.Operator(self.functional, arc.points, 0.0)
+            compiled = arc.compile(model_for(arc, self.noise))
+            model = least_squares.predict(operator, [compiled], solution)[0]
+            exact = arc.observed - model.reshape(arc.observed.shape)
+            # Averages at the end of the stretch lack the points beyond it.
+            errors = np.abs(exact - self.residuals[place][:1000])[:990]
+            worst = max(worst, float(errors.max() / (np.abs(model).max() or 1.0)))
+        return worst
+
+    def edited(self) -> tuple["Shard", list[tuple[Group, float]]]:
+        """Without outliers and cut at steps; and the sigma of each arc in units of its model."""
+        outcomes = map_threads(
+            lambda each: list(editing.edit(*each, model_for(each[0], self.noise))),
+            zip(self.arcs, self.compiled, self.residuals, strict=True),
+        )
+        pieces = [piece for outcome in outcomes for piece in outcome]
+        arcs, residuals = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
+        made = self._made
+        if len(arcs) != len(self.arcs):
+            # Arcs that step are never averaged, so their pieces have the same points in all.
+            made = self._keeping("operator")
+        elif any(new is not old for new, old in zip(arcs, self.arcs, strict=True)):
+            made = self._keeping("operator", "stages")
+        shard = replace(self, arcs=arcs, residuals=residuals, _made=made)
+        return shard, [(arc.group, sigma) for arc, _, sigma in pieces]
+
+    def weighted(self, noise: Noise, scales: Sequence[Sequence[float]]) -> tuple["Shard", None]:
+        """Under new noise models, with the `scales` of each shard's arcs."""
+        pairs = zip(self.arcs, scales[self.number], strict=True)
+        arcs = [replace(arc, scale=scale) for arc, scale in pairs]
+        made = self._keeping("operator", "stages")
+        return replace(self, arcs=arcs, noise=noise, _made=made), None

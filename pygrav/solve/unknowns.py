@@ -1,0 +1,48 @@
+"""Which coefficients are estimated, and what is assumed of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygrav import harmonics
+from pygrav.arrays import Bools, Floats, Ints
+from pygrav.errors import PygravError
+
+REMEDY = "lower the degree, add data, or regularise with --kaula 1e-5"
+
+
+class SingularError(PygravError):
+    """The data do not determine the coefficients."""
+
+    def __str__(self) -> str:
+        return f"the normal equations are singular ({self.args[0]}); {REMEDY}"
+
+
+def kaula_weights(degrees: Ints, kaula: float | None) -> Floats:
+    """The inverse variances of Kaula's rule, σ = kaula/n² for each coefficient of degree n."""
+    return np.zeros(len(degrees)) if kaula is None else degrees.astype(float) ** 4 / kaula**2
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """Increments over a reference field, from degree 2 to `degree`."""
+
+    degree: int
+    zonals: bool = True
+    kaula: float | None = None
+
+    @property
+    def free(self) -> Bools:
+        """Whether each packed place is estimated."""
+        n, m, _ = harmonics.labels(self.degree)
+        return (n >= 2) & (self.zonals | (m > 0))
+
+    @property
+    def count(self) -> int:
+        """How many are estimated."""
+        return (self.degree + 1) ** 2 - 4 - (0 if self.zonals else self.degree - 1)
+
+    @property
+    def prior(self) -> Floats:
+        """What regularisation adds to the diagonal of the normal matrix."""
+        return kaula_weights(harmonics.labels(self.degree)[0], self.kaula) * self.free
