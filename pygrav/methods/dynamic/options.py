@@ -11,7 +11,9 @@ from pygrav.errors import PygravError
 
 KINDS = ("phase", "code", "position", "range-rate")
 ACCELEROMETER_MODELS = ("bias-scale", "bias", "fixed")
-_MAY_BE_ZERO = ("process_noise", "edit_threshold", "gps_step", "position_step")
+FIELD_OPTIONS = ("eliminate_to", "guard_degrees", "max_passes", "orbits_out")
+"""Those that mean nothing to an orbit fit."""
+_MAY_BE_ZERO = ("guard_degrees", "process_noise", "edit_threshold", "gps_step", "position_step")
 
 
 def _option(default: Any, help: str) -> Any:
@@ -31,6 +33,11 @@ class DynamicOptions:
     eliminate_to: int | None = _option(
         None, "Estimate the degrees above the solved one, up to this, per arc, and eliminate them."
     )
+    guard_degrees: int | None = _option(
+        None,
+        "Estimate this many degrees more from all arcs, and eliminate them. By default 10 if the"
+        " data show their signal.",
+    )
     phase_sigma: float | None = _option(None, "Noise of the ionosphere-free phase (m).")
     code_sigma: float | None = _option(None, "Noise of the ionosphere-free pseudorange (m).")
     position_sigma: float | None = _option(None, "Noise of a position, per axis (m).")
@@ -46,7 +53,7 @@ class DynamicOptions:
     )
     gps_step: float = _option(30.0, "Least seconds between the GPS epochs used.")
     position_step: float | None = _option(
-        None, "Least seconds between the positions used: 30, or 120 beside range rate."
+        None, "Least seconds between the positions used: 10, or 120 beside range rate."
     )
     antex: str | None = _option(None, "ANTEX file with the antennas of the GPS satellites.")
     antenna_offset: str | None = _option(
@@ -76,6 +83,8 @@ class DynamicOptions:
             )
         if not 0.25 <= self.arc_hours <= 240:
             raise PygravError(f"arc_hours must be from 0.25 to 240, not {self.arc_hours:g}")
+        if self.eliminate_to and self.guard_degrees:
+            raise PygravError("give only one of eliminate_to and guard_degrees")
         _ = self.kinds, self.antenna  # both refuse text that they cannot read
 
     @classmethod

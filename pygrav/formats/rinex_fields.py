@@ -1,0 +1,82 @@
+"""What RINEX observation, RINEX clock and ANTEX files share: labelled lines and epochs."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from pygrav.arrays import Times
+from pygrav.formats.source import Source
+from pygrav.formats.text import excerpt
+from pygrav.time import to_gps
+
+_UNIX = datetime(1970, 1, 1)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ED][-+]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+# Each system's time scale, and the seconds to add to get there.
+_SCALES = {
+    **dict.fromkeys(("", "GPS", "GAL", "QZS", "IRN"), ("gps", 0)),
+    **dict.fromkeys(("BDT", "BDS"), ("gps", 14)),
+    **dict.fromkeys(("GLO", "UTC"), ("utc", 0)),
+    "TAI": ("tai", 0),
+}
+
+
+class Unreadable(Exception):
+    """A field is not what the format says. The reader adds the file and the line."""
+
+
+def label(line: str) -> str:
+    """The label that ends a header line."""
+    return line[60:].strip().upper()
+
+
+def lines_of(text: str) -> list[str]:
+    """The lines of a text, without the empty one after its last line end."""
+    return text.removesuffix("\n").split("\n")
+
+
+def header_length(source: Source, lines: Sequence[str]) -> int:
+    """The number of lines up to and including END OF HEADER."""
+    for count, line in enumerate(lines, 1):
+        if label(line).startswith("END OF HEADER"):
+            return count
+    raise source.error("no END OF HEADER; the file is cut short or damaged, so get it again")
+
+
+def real(text: str) -> float:
+    """A Fortran real."""
+    if not _NUMBER.fullmatch(text.strip()):
+        raise Unreadable(f"{excerpt(text.strip())} is not a number")
+    return float(text.upper().replace("D", "E"))
+
+
+def whole(text: str) -> int:
+    """An unsigned integer."""
+    digits = text.strip()
+    if not (digits.isascii() and digits.isdigit() and len(digits) < 10):
+        raise Unreadable(f"{excerpt(digits)} is not a whole number")
+    return int(digits)
+
+
+def epoch(words: Sequence[str]) -> int:
+    """Nanoseconds since 1970 of year (of two or four digits), month, day, hour, minute, second."""
+    try:
+        year, month, day, hour, minute = map(whole, words[:5])
+        second = real(words[5])
+        year += 0 if year >= 100 else 1900 if year >= 80 else 2000
+        if not (0 <= second < 61 and 1970 <= year < 2200):
+            raise ValueError
+        minutes = (datetime(year, month, day, hour, minute) - _UNIX) // timedelta(minutes=1)
+    except (ValueError, IndexError, OverflowError, Unreadable):
+        raise Unreadable(f"{excerpt(' '.join(words))} is not a date and time") from None
+    return minutes * 60_000_000_000 + round(second * 1e9)
+
+
+def gps_times(source: Source, nanoseconds: Sequence[int], system: str) -> Times:
+    """Results of `epoch` in the time `system` that a header names, on the GPS scale."""
+    if system not in _SCALES:
+        raise source.error(f"unknown time system {excerpt(system)}; convert the file to GPS time")
+    scale, lag = _SCALES[system]
+    times = np.array(nanoseconds, dtype=np.int64).view("datetime64[ns]")
+    return to_gps(times + np.timedelta64(lag, "s"), scale)

@@ -1,0 +1,43 @@
+"""Everything that stays the same while orbits and field are improved."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pygrav.forces.background import Background
+from pygrav.formats.antex import Antenna, read_antex
+from pygrav.methods.calibration import Calibration
+from pygrav.methods.dynamic.options import DynamicOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The data to use, and the forces besides the static field."""
+
+    satellites: tuple[str, ...]
+    force_degree: int
+    """The highest degree in the field, which sets the spacing of the quadrature."""
+    background: Background
+    options: DynamicOptions
+    start: np.datetime64 | None = None
+    end: np.datetime64 | None = None
+    calibration: Calibration = field(default_factory=Calibration)
+    empirical: str = "auto"
+    orbit_product: str | None = None
+    ranging_product: str | None = None
+
+    @property
+    def rotation(self) -> str:
+        """The name of the Earth's rotation."""
+        return self.background.rotation
+
+    @cached_property
+    def antennas(self) -> list[Antenna]:
+        """Those of the GPS satellites, if a file is named."""
+        return read_antex(self.options.antex) if self.options.antex else []
+
+    @property
+    def spacing(self) -> float:
+        """Seconds between the nodes: six or more to a cycle of the highest degree, in low orbit."""
+        return 10.0 if self.force_degree <= 90 else 5.0 if self.force_degree <= 180 else 2.5
