@@ -19,7 +19,7 @@ from pygrav.formats.source import read_source
 FORMAT_VERSION = 1
 Triple = tuple[float, float, float]
 _ZERO: Triple = (0.0, 0.0, 0.0)
-_TRIPLES = ("bias", "scale", "drift", "curvature")
+_TRIPLES = ("bias", "scale", "drift", "curvature", "bias_sigma", "scale_sigma")
 # Ten times the measuring range of the GRACE and CHAMP instruments, in m/s².
 _LARGEST_BIAS = 5e-3
 
@@ -29,7 +29,8 @@ class SatelliteCalibration:
     """One accelerometer, along its x, y and z axes.
 
     The bias (m/s²) is ``bias + drift·d + curvature·d²``, with d in days since `epoch`, plus
-    the entry of `daily` for that day if there is one.
+    the entry of `daily` for that day if there is one. The sigmas are the formal errors of a fit,
+    and zero for a value that was given.
     """
 
     bias: Triple = _ZERO
@@ -38,6 +39,8 @@ class SatelliteCalibration:
     drift: Triple = _ZERO
     curvature: Triple = _ZERO
     daily: Mapping[datetime.date, Triple] = field(default_factory=dict)
+    bias_sigma: Triple = _ZERO
+    scale_sigma: Triple = _ZERO
 
     def __post_init__(self) -> None:
         if self.epoch is None and any((*self.drift, *self.curvature)):
@@ -67,6 +70,20 @@ class Calibration:
     satellites: Mapping[str, SatelliteCalibration] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        lines = [f"{'satellite':12} axis {'bias (m/s²)':>13} {'±':>8} {'scale':>9} {'±':>8}"]
+        for name, values in self.satellites.items():
+            for k, axis in enumerate("xyz"):
+                bias_sigma, scale_sigma = (
+                    f"{sigma[k]:.1e}" if sigma[k] else "given"
+                    for sigma in (values.bias_sigma, values.scale_sigma)
+                )
+                lines.append(
+                    f"{name:12} {axis:4} {values.bias[k]:13.5e} {bias_sigma:>8} "
+                    f"{values.scale[k]:9.5f} {scale_sigma:>8}"
+                )
+        return "\n".join([*lines, *self.notes])
+
     def of(self, satellite: str) -> SatelliteCalibration:
         """The values of one satellite."""
         return self.satellites.get(satellite, SatelliteCalibration())
@@ -83,6 +100,9 @@ class Calibration:
         satellites = {}
         for name, values in self.satellites.items():
             entry: dict[str, Any] = {"bias": _plain(values.bias), "scale": _plain(values.scale)}
+            for key in ("bias_sigma", "scale_sigma"):
+                if any(getattr(values, key)):
+                    entry[key] = _plain(getattr(values, key))
             if values.epoch is not None:
                 entry["epoch"] = values.epoch.isoformat()
                 entry["drift"], entry["curvature"] = _plain(values.drift), _plain(values.curvature)
