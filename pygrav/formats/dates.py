@@ -18,6 +18,7 @@ _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 ]
+_PLAIN_ISO = r"^(?:19[6-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?$"
 _ZONE = r"\s*(?<zone>z|utc|gmt|gpst?|tai|tt)?\s*(?<offset>[+-]\d{2}(?::?\d{2})?)?$"
 _STAMP = (
     r"^(?<day>.+?)(?:t|[\s_,:-]+|\s+at\s+)(?<hour>\d{1,2}):(?<minute>\d{2})"
@@ -49,6 +50,12 @@ class Stamps:
 
 def parse_times(cells: pl.Series, date_order: str | None, fault: Fault) -> Stamps:
     """Read dates with times of day. `date_order` settles dates such as ``01/02/2024``."""
+    # Most files are plain ISO, which Polars reads ten times faster than the general pattern.
+    if cells.str.contains(_PLAIN_ISO).all():
+        plain = cells.str.replace(" ", "T", literal=True)
+        times = plain.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="ns", strict=False)
+        if not times.has_nulls():
+            return Stamps(times.to_numpy(), np.zeros(len(cells), bool), None, False)
     text = cells.str.to_lowercase()
     fields = text.str.extract_groups(_STAMP).struct.unnest()
     if fields["day"].has_nulls():

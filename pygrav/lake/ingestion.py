@@ -6,12 +6,9 @@ Both steps are plain tasks, so a cluster can share them.
 """
 
 import os
-import threading
 import uuid
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -21,7 +18,7 @@ from typing import TypeVar
 import polars as pl
 
 from pygrav import progress
-from pygrav.errors import PygravError, PygravWarning, warn
+from pygrav.errors import PygravError, warn
 from pygrav.files import PathLike
 from pygrav.formats.batch import Batch, ReadOptions, Skipped, Unrecognised, read_options
 from pygrav.formats.readers import ADVICE, read_batches
@@ -30,9 +27,9 @@ from pygrav.lake import layout, overlaps
 from pygrav.lake.schema import TRACKING
 from pygrav.lake.store import Lake
 from pygrav.lake.transaction import Stage, locked, staging, writing_to
+from pygrav.parallel import map_tasks
 
 _FILES_IN_ROUND = 64
-_WARNINGS_LOCK = threading.Lock()
 _Day = tuple[str, str, date]
 """A table, a satellite and a day."""
 _Item = TypeVar("_Item")
@@ -66,12 +63,11 @@ class _Request:
 
 @dataclass
 class _Reading:
-    """What came of one file on disk. Warnings travel as text, since a worker has no user."""
+    """What came of one file on disk."""
 
     files: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     errors: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     parts: list[tuple[_Day, Path, int]] = field(default_factory=list)
     renamed: list[tuple[str, str]] = field(default_factory=list)
 
@@ -125,17 +121,14 @@ def ingest(
                     advance()
                 _check_one_to_one(total.renamed)
                 added.update(_merge(stage, total.parts[done:], replace, scheduler))
-    return _outcome(total, added)
+        return _outcome(total, added)
 
 
 def _map(
     function: Callable[[_Item], _Result], items: list[_Item], scheduler: str | None
 ) -> Iterable[_Result]:
-    if scheduler is None:
-        return map(function, items)
-    from pygrav.parallel import map_tasks
-
-    return map_tasks(function, items, scheduler)
+    # In this process the results come one at a time, so that progress shows.
+    return map(function, items) if scheduler is None else map_tasks(function, items, scheduler)
 
 
 def _list_files(paths: Iterable[PathLike]) -> list[tuple[Path, Path, bool]]:
@@ -187,9 +180,8 @@ def _read_file(stage: Stage, request: _Request, item: tuple[Path, Path, bool]) -
         if source is None:
             break
         try:
-            with _collecting_warnings(reading.warnings):
-                batches, renamed = read_batches(source, request.options, request.satellites)
-                parts = [p for batch in batches for p in _parts(source, batch, request.product)]
+            batches, renamed = read_batches(source, request.options, request.satellites)
+            parts = [part for batch in batches for part in _parts(source, batch, request.product)]
         except Skipped as reason:
             reading.skipped[source.name] = str(reason).removeprefix(f"{source.name}: ")
             if named and source.name == str(shown) and isinstance(reason, Unrecognised):
@@ -202,15 +194,6 @@ def _read_file(stage: Stage, request: _Request, item: tuple[Path, Path, bool]) -
             reading.renamed += renamed.items()
             reading.parts += [(day, _set_aside(stage, part), len(part)) for day, part in parts]
     return reading
-
-
-@contextmanager
-def _collecting_warnings(messages: list[str]) -> Iterator[None]:
-    # Python's warning filters are global, so a worker's threads take turns.
-    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PygravWarning)
-        yield
-    messages += [str(warning.message) for warning in caught]
 
 
 def _parts(
@@ -249,8 +232,6 @@ def _set_aside(stage: Stage, part: pl.DataFrame) -> Path:
 
 
 def _collect(total: _Reading, reading: _Reading) -> None:
-    for message in dict.fromkeys(reading.warnings):
-        warn(message)
     for name, reason in reading.skipped.items():
         progress.note(f"skipped {name}: {reason}")
     total.files += reading.files

@@ -52,6 +52,8 @@ def explained_failures() -> Iterator[None]:
         cause = " ".join(str(error).split("\n\n")[0].split())
         if "relation" in cause and "not found" in cause:
             cause += f"; the tables are {', '.join(TABLES)}"
+        elif "os error" in cause and "IO error" in cause:
+            cause = cause.rpartition("IO error: ")[2]
         elif "parquet" in cause.lower():
             cause += "; `pygrav verify` finds damaged files"
         raise PygravError(f"the query failed: {cause}") from None

@@ -132,6 +132,21 @@ def test_the_output_of_a_query_goes_back_in(folder, lake, cli, kind):
     assert first.drop("source", "checksum").equals(second.drop("source", "checksum"))
 
 
+def test_a_cluster_builds_the_same_lake(folder, lake):
+    distributed = pytest.importorskip("distributed")
+    for name, offset in (("a", 86_400 - 900), ("b", 86_400), ("c", 200_000)):
+        write_sp3(folder / f"{name}.sp3", {"champ": circular(epochs(60, offset=offset))})
+    ingest(folder, lake=lake)
+    (folder / "c.sp3").write_text((folder / "c.sp3").read_text().removesuffix("EOF\n"))
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        pytest.warns(PygravWarning, match="c.sp3 has no EOF"),
+    ):
+        ingest(folder, lake=folder / "shared", scheduler=cluster.scheduler_address)
+    assert snapshot(folder / "shared") == snapshot(lake)
+
+
 def test_real_overlapping_arcs_in_either_order(data, tmp_path):
     files = sorted((data / "tracking" / "gracefo-rso-2024-02").iterdir())
     ingest(files, lake=tmp_path / "one")
