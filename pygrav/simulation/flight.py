@@ -73,6 +73,7 @@ def fly(scenario: Scenario, truth: GravityModel) -> Iterator[Piece]:
         forces.background,
         rotation=forces.earth_rotation,
         ocean_tides=None if forces.ocean_tides.lower() == "none" else forces.ocean_tides,
+        ocean_degree=forces.ocean_degree,
         aod1b=forces.aod1b,
     )
     # An epoch with no Earth orientation is better refused now than after a year's flight.

@@ -9,8 +9,10 @@ import polars as pl
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from pygrav.errors import PygravError
+from pygrav.forces.background import OCEAN_DEGREE
 from pygrav.formats.dates import parse_times
 from pygrav.harmonics import MAX_DEGREE
+from pygrav.methods.dynamic.options import DynamicOptions
 from pygrav.simulation.gnss_settings import Gnss
 from pygrav.simulation.level1b_settings import Level1B
 from pygrav.simulation.noise import NoiseKey
@@ -59,6 +61,7 @@ class Forces(Section):
     background: BackgroundName = "standard"
     earth_rotation: Rotation = "iers"
     ocean_tides: FileOrName = "FES2004"
+    ocean_degree: Degree = OCEAN_DEGREE
     ocean_tide_error: float = Field(default=0.0, ge=0, le=1)
     density_scale: float = Field(default=1.0, ge=0)
     aod1b: Annotated[tuple[FileOrFolder, ...], Listed] = ()
@@ -219,15 +222,25 @@ class Recovery(Section):
     background: BackgroundName | None = None
     earth_rotation: Rotation | None = None
     ocean_tides: FileOrName | None = None
+    ocean_degree: Degree | None = None
     aod1b: Annotated[tuple[FileOrFolder, ...], Listed] | None = None
     components: Annotated[tuple[Component, ...], Listed] | None = None
     kinetic: Annotated[Literal["default", "paper"], AnyCase] = "default"
-    noise: Annotated[Literal["auto", "white"], AnyCase] = "auto"
+    noise: Annotated[Literal["auto", "white", "equal"], AnyCase] = "auto"
     empirical: Annotated[Literal["auto", "none", "bias", "revolution"], AnyCase] = "auto"
     calibration: FileOrName | None = None
     kaula: PositiveFloat | None = None
     memory_limit: str | int | None = None
-    dynamic: dict[str, Any] | None = None
+    dynamic: dict[Annotated[str, AnyCase], Any] | None = None
+
+    @field_validator("dynamic")
+    @classmethod
+    def _known_options(cls, options: dict[str, Any] | None) -> dict[str, Any] | None:
+        try:
+            DynamicOptions.from_mapping(options or {})
+        except PygravError as error:
+            raise ValueError(str(error)) from None
+        return options
 
 
 class Scenario(Instruments):
@@ -316,6 +329,17 @@ class Scenario(Instruments):
                 )
             merged[key] = mine if key in own.model_fields_set else shared
         return Instruments(**merged)
+
+    @property
+    def assumed_forces(self) -> dict[str, Any]:
+        """The background options of a recovery: its own, or else those of the simulation."""
+        keys = "background", "earth_rotation", "ocean_tides", "ocean_degree", "aod1b"
+        options = self.forces.model_dump(include=set(keys))
+        if self.recovery:
+            options |= self.recovery.model_dump(include=set(keys), exclude_none=True)
+        if options["ocean_tides"].lower() == "none":
+            options["ocean_tides"] = None
+        return options
 
     @property
     def flight_step(self) -> float:

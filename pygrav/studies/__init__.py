@@ -1,0 +1,1 @@
+"""Closed-loop studies: simulate, recover, compare and report every case of a scenario."""

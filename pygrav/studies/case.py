@@ -1,0 +1,137 @@
+"""One case of a study: recover from its lake and compare the result with the truth."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pygrav.analysis.comparison import Comparison, compare
+from pygrav.analysis.spectra import MGAL, anomaly_factors
+from pygrav.errors import PygravError
+from pygrav.formats.models import load_model
+from pygrav.methods.recovery import recover
+from pygrav.model import GravityModel
+from pygrav.simulation.loading import Case
+from pygrav.simulation.noise import Stream
+from pygrav.simulation.scenario import PAIR_METHODS, Recovery, Scenario
+from pygrav.simulation.simulator import load_truth
+from pygrav.studies.layout import StudyFolder
+
+_PASSED_ON = (
+    *("method", "degree", "solver", "components", "kinetic", "noise", "empirical"),
+    *("calibration", "kaula", "memory_limit", "dynamic"),
+)
+
+
+def recovery_of(scenario: Scenario) -> Recovery:
+    """The recovery settings, which a study cannot do without."""
+    if scenario.recovery is None:
+        raise PygravError("recovery: missing; add a [recovery] table with method and degree")
+    return scenario.recovery
+
+
+def refuse_truth_as_prior(scenario: Scenario) -> None:
+    """A recovery that starts from the truth says nothing about a mission."""
+    truth = load_truth(scenario)
+    priors = {"recovery.reference": recovery_of(scenario).reference}
+    if scenario.level1b and scenario.level1b.prior:
+        priors["level1b.prior"] = scenario.level1b.prior
+    for key, name in priors.items():
+        try:
+            prior = load_model(name, epoch=scenario.epoch, max_degree=truth.degree)
+        except PygravError as error:
+            raise PygravError(f"{key}: {error}") from error
+        # Past C20, which the tide system changes, and to the digits that a rewritten file keeps.
+        ours = truth.resized(prior.degree).vector[3:]
+        theirs = prior.rescaled(truth.gm, truth.radius).vector[3:]
+        if np.linalg.norm(ours - theirs) <= 1e-6 * np.linalg.norm(ours):
+            raise PygravError(
+                f"{key}: {name} is the truth, which a recovery must not see; name another model"
+            )
+
+
+def perturbed_reference(scenario: Scenario, truth: GravityModel) -> GravityModel:
+    """The truth with equal random errors on all coefficients from degree 2."""
+    settings = recovery_of(scenario)
+    assert settings.perturbed_reference is not None
+    start = truth.resized(settings.perturbed_reference.degree or settings.degree)
+    errors = np.tril(
+        Stream(scenario.seed, "reference").generator().normal(size=(2, *start.c.shape))
+    )
+    errors[:, :2] = errors[1, :, 0] = 0
+    errors *= settings.perturbed_reference.geoid_error / truth.radius / np.linalg.norm(errors)
+    return replace(start, c=start.c + errors[0], s=start.s + errors[1], name="perturbed", notes=())
+
+
+def solve_case(case: Case, folder: StudyFolder) -> None:
+    """Recover the field from the case's lake, and write its model and record."""
+    began = time.perf_counter()
+    scenario, lake = case.scenario, folder.lake(case)
+    settings, truth = recovery_of(scenario), load_truth(scenario)
+    options = {key: getattr(settings, key) for key in _PASSED_ON}
+    if settings.method != "dynamic":
+        del options["dynamic"]  # so that a sweep can compare methods
+    reference = settings.reference
+    extra: dict[str, Any] = {}
+    if scenario.level1b:
+        from pygrav.studies.level1b import through_files
+
+        lake, calibration, extra = through_files(scenario, lake, folder.of(case))
+        options["calibration"] = calibration or settings.calibration
+    if settings.perturbed_reference:
+        reference = str(folder.of(case) / "reference.gfc")
+        perturbed_reference(scenario, truth).write(reference)
+    paired = 2 * len(scenario.pairs) if settings.method in PAIR_METHODS else None
+    recovery = recover(
+        lake,
+        satellites=list(settings.satellites or scenario.names[:paired]),
+        out=folder.of(case) / "model.gfc",
+        name=case.name,
+        reference=reference,
+        **scenario.assumed_forces,
+        **options,
+    )
+    record = recovery.record
+    results = {
+        **_errors(against_truth(recovery.model, truth)),
+        "formal_errors": record.get("formal_errors"),
+        "sigma0": record.get("sigma0"),
+        "iterations": len(record.get("convergence") or ()),
+        **extra,
+        "seconds": round(time.perf_counter() - began, 1),
+    }
+    folder.mark_finished(case, lake, results)
+
+
+def against_truth(model: GravityModel, truth: GravityModel) -> Comparison:
+    """The model's errors up to its degree, leaving out coefficients that were not estimated."""
+    truth = truth.resized(model.degree)
+    model = model.to_tide_system(truth.tide_system).rescaled(truth.gm, truth.radius)
+    held = _held(model)
+    return compare(model, replace(truth, c=np.where(held, model.c, truth.c)))
+
+
+def _held(model: GravityModel) -> np.ndarray:
+    """Coefficients from degree 2 that kept the reference's value: zonals, from longitude alone."""
+    assert model.sigma_c is not None
+    held = np.tril(model.sigma_c == 0)
+    held[:2] = False
+    return held
+
+
+def _errors(errors: Comparison) -> dict[str, Any]:
+    model, formal = errors.model, errors.error_amplitude_m
+    assert formal is not None
+    factors = anomaly_factors(model)[errors.min_degree :] / model.radius / MGAL
+    formal_geoid = math.hypot(*formal)
+    return {
+        "geoid_error_m": errors.geoid_rms_m,
+        "formal_geoid_error_m": formal_geoid,
+        "true_over_formal": errors.geoid_rms_m / formal_geoid if formal_geoid else None,
+        "max_geoid_error_m": max(errors.geoid.maximum, -errors.geoid.minimum),
+        "anomaly_error_mgal": errors.anomaly_rms_mgal,
+        "formal_anomaly_error_mgal": math.hypot(*(factors * formal)),
+        "coefficients_left_out": int(_held(model).sum()),
+    }

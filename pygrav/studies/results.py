@@ -1,0 +1,85 @@
+"""A study's summary table, errors by degree, truth and report."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pygrav.files import atomic_output
+from pygrav.formats.export import spreadsheet_safe
+from pygrav.formats.models import load_model
+from pygrav.model import GravityModel
+from pygrav.reporting.study import StudyCase, write_study_report
+from pygrav.simulation.loading import Case
+from pygrav.simulation.simulator import cautions, load_truth
+from pygrav.studies.case import against_truth, recovery_of
+from pygrav.studies.layout import StudyFolder
+
+
+def withdraw_results(folder: StudyFolder) -> None:
+    """Remove the overall results, which would otherwise outlive a change of the scenario."""
+    for name in ("summary.csv", "degrees.csv", "report.html"):
+        (folder.path / name).unlink(missing_ok=True)
+
+
+def write_results(
+    cases: list[Case], folder: StudyFolder, title: str
+) -> tuple[pl.DataFrame, Path, tuple[Path, ...]]:
+    """Write what concerns all the finished `cases`; return the summary, report and plots."""
+    truths = [load_truth(case.scenario) for case in cases]
+    truth = max(truths, key=lambda model: model.degree)
+    truth.write(folder.path / "truth.gfc")
+    rows, curves, shown = [], [], []
+    for case, own in zip(cases, truths, strict=True):
+        if _differ(own, truth):
+            own.write(folder.of(case) / "truth.gfc")
+        record = folder.finished(case) or {}
+        model = load_model(folder.of(case) / "model.gfc")
+        errors = against_truth(model, own)
+        rows.append(_row(case, record, folder.simulated(case) or {}))
+        curves.append(errors.by_degree().select(pl.lit(case.name).alias("case"), pl.all()))
+        lake = folder.path / record["lake"]
+        shown.append(StudyCase(case.name, model, lake, case.name, case.settings, errors.other))
+    swept = dict.fromkeys(key for case in cases for key in case.swept)
+    keys = [_setting(key, cases) for key in swept]
+    if keys and len({case.group for case in cases}) > 1:
+        keys.insert(0, pl.Series("group", [case.group for case in cases]))
+    summary = pl.DataFrame(rows, infer_schema_length=None).select("case", *keys, pl.exclude("case"))
+    for name, table in (("summary.csv", summary), ("degrees.csv", pl.concat(curves))):
+        with atomic_output(folder.path / name) as scratch:
+            spreadsheet_safe(table).write_csv(scratch)
+    report = folder.path / "report.html"
+    return summary, report, tuple(write_study_report(report, title, truth, shown, summary))
+
+
+def _differ(one: GravityModel, other: GravityModel) -> bool:
+    return not np.array_equal(one.vector, other.vector)
+
+
+def _row(case: Case, record: dict[str, Any], simulation: dict[str, Any]) -> dict[str, Any]:
+    settings = recovery_of(case.scenario)
+    return {
+        "case": case.name,
+        "method": settings.method,
+        "degree": settings.degree,
+        **record["results"],
+        "warnings": "; ".join(cautions(case.scenario, simulation)) or None,
+        "lake": record["lake"],
+    }
+
+
+def _setting(key: str, cases: list[Case]) -> pl.Series:
+    """A swept key's value in each case, swept there or not: numbers if all are, else text."""
+    values = []
+    for case in cases:
+        value: Any = case.scenario.model_dump(mode="json")
+        for part in key.lower().split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        values.append(case.settings.get(key, value))
+    if all(value is None or type(value) in (int, float) for value in values):
+        return pl.Series(key, values, strict=False)
+    return pl.Series(
+        key, [v if v is None or isinstance(v, str) else json.dumps(v, default=str) for v in values]
+    )

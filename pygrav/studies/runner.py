@@ -1,0 +1,122 @@
+"""Run every case of a scenario and gather the results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pygrav import progress
+from pygrav.errors import PygravError, warn
+from pygrav.files import PathLike
+from pygrav.parallel import map_tasks
+from pygrav.simulation.identity import flight_digest
+from pygrav.simulation.loading import Case, ScenarioSource, load_cases, select
+from pygrav.simulation.simulator import cautions, simulate_together
+from pygrav.studies.case import refuse_truth_as_prior, solve_case
+from pygrav.studies.layout import StudyFolder
+from pygrav.studies.results import withdraw_results, write_results
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """What `run` made. `summary` has a row for each finished case, as in ``summary.csv``."""
+
+    summary: pl.DataFrame
+    folder: Path
+    report: Path
+    plots: tuple[Path, ...]
+
+    def __repr__(self) -> str:
+        return f"<Study in {self.folder}: {', '.join(self.summary['case'])}>"
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    out: PathLike,
+    overrides: Mapping[str, Any] | None = None,
+    cases: Sequence[str] = (),
+    scheduler: str | None = None,
+) -> Study:
+    """Simulate, recover, compare and report, for every case of a scenario or the named `cases`.
+
+    `out` gets ``truth.gfc``, ``<case>/model.gfc``, ``summary.csv`` and ``report.html``. Cases
+    already finished there with the same settings are kept. A case that fails does not stop the
+    others; the error comes after their results are written. `scheduler` is the address of a Dask
+    scheduler whose workers see `out`.
+    """
+    label = "scenario" if isinstance(scenario, Mapping) else str(scenario)
+    everything = load_cases(scenario, overrides=overrides)
+    chosen = (
+        select(everything, [cases] if isinstance(cases, str) else cases) if cases else everything
+    )
+    for case in chosen:
+        try:
+            refuse_truth_as_prior(case.scenario)
+        except PygravError as error:
+            raise PygravError(f"{label}: {error}") from error
+    folder = StudyFolder(Path(out).absolute())
+    if folder.path.is_file():
+        raise PygravError(f"{out} is a file; give a folder for the study")
+
+    pending = [case for case in chosen if not folder.finished(case)]
+    if len(pending) < len(chosen):
+        progress.note(f"{len(chosen) - len(pending)} of {len(chosen)} cases are already finished")
+    if pending:
+        folder.withdraw(pending, everything)
+        withdraw_results(folder)
+    failures = _simulate(pending, folder, scheduler)
+    _warn(chosen, folder)
+    ready = [case for case in pending if folder.simulated(case)]
+    failures += filter(None, map_tasks(partial(_solve, folder=folder), ready, scheduler))
+
+    finished = [case for case in everything if folder.finished(case)]
+    if finished:
+        title = finished[0].scenario.title or Path(label).stem
+        summary, report, plots = write_results(finished, folder, title)
+    if failures:
+        rest = f"\nThe finished cases are in {report}" if finished else ""
+        raise PygravError("\n".join(failures) + rest)
+    return Study(summary, folder.path, report, plots)
+
+
+def _simulate(cases: list[Case], folder: StudyFolder, scheduler: str | None) -> list[str]:
+    """Fill the missing lakes, flying each distinct set of orbits once; return the failures."""
+    flights: dict[str, dict[Path, Case]] = {}
+    for case in cases:
+        if not folder.simulated(case):
+            flights.setdefault(flight_digest(case.scenario), {}).setdefault(folder.lake(case), case)
+    groups = [list(lakes.values()) for lakes in flights.values()]
+    return list(filter(None, map_tasks(partial(_fly, folder=folder), groups, scheduler)))
+
+
+def _fly(cases: list[Case], folder: StudyFolder) -> str | None:
+    try:
+        simulations = simulate_together([(case.scenario, folder.lake(case)) for case in cases])
+    except PygravError as error:
+        return f"case {', '.join(case.name for case in cases)}: {error}"
+    for case, simulation in zip(cases, simulations, strict=True):
+        folder.mark_simulated(case, simulation.summary)
+    return None
+
+
+def _solve(case: Case, folder: StudyFolder) -> str | None:
+    progress.note(f"case {case.name}")
+    try:
+        solve_case(case, folder)
+    except PygravError as error:
+        return f"case {case.name}: {error}"
+    return None
+
+
+def _warn(cases: list[Case], folder: StudyFolder) -> None:
+    affected: dict[str, list[str]] = {}
+    for case in cases:
+        if summary := folder.simulated(case):
+            for caution in cautions(case.scenario, summary):
+                affected.setdefault(caution, []).append(case.name)
+    for caution, names in affected.items():
+        warn(caution if len(names) == len(cases) else f"case {', '.join(names)}: {caution}")
