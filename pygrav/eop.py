@@ -65,12 +65,12 @@ def parameters(times: Times, subdaily: bool) -> Floats:
 
 def require_cover(first: np.datetime64, last: np.datetime64) -> None:
     """Refuse a span for which there are no parameters, and warn of predicted ones."""
-    if first >= FIRST_DAY and last <= _day(_final_row(_final_lines()[-1])[0]):
+    if first >= FIRST_DAY and last <= _day(_final_row(0)[0]):
         return
     lines = _rapid_lines()
     end = _day(_rapid_row(lines[-1])[0])
     if first < FIRST_DAY or last > end:
-        outside = np.datetime64(first if first < FIRST_DAY else last, "s")
+        outside = (first if first < FIRST_DAY else last).astype("datetime64[s]")
         raise PygravError(
             f"{outside} is outside the table of Earth orientation parameters ({FIRST_DAY} to "
             f"{end}). Check the dates; for recent data run `pip install --upgrade "
@@ -117,12 +117,12 @@ def _daily(midnights: Times) -> Floats:
 
 def _row(mjd: int) -> list[float]:
     """MJD, xp, yp (″), UT1 − UTC (s), dX, dY (″): from C04, or past its end from Bulletin A."""
-    lines, read = _final_lines(), _final_row
-    if mjd > read(lines[-1])[0]:
-        lines, read = _rapid_lines(), _rapid_row
-        mjd = min(mjd, int(read(lines[-1])[0]))
-    # Parsing only the rows in use keeps 20,000 others out of every command's start-up.
-    row = read(lines[mjd - int(read(lines[-1])[0]) - 1])
+    if mjd <= (end := int(_final_row(0)[0])):
+        row = _final_row(end - mjd)
+    else:
+        end = int(_rapid_row(_rapid_lines()[-1])[0])
+        mjd = min(mjd, end)
+        row = _rapid_row(_rapid_lines()[mjd - end - 1])
     if row[0] != mjd:
         raise PygravError("the IERS tables skip a day; reinstall the package astropy-iers-data")
     return row
@@ -133,11 +133,16 @@ def _day(mjd: float) -> np.datetime64:
 
 
 @cache
-def _final_lines() -> list[bytes]:
-    return Path(astropy_iers_data.IERS_B_FILE).read_bytes().rstrip().split(b"\n")
+def _final_table() -> bytes:
+    return Path(astropy_iers_data.IERS_B_FILE).read_bytes()
 
 
-def _final_row(line: bytes) -> list[float]:
+def _final_row(days_before_end: int) -> list[float]:
+    # The lines have one width, which keeps the 20,000 not in use out of every command's start-up.
+    table = _final_table()
+    width = len(table) - 1 - table.rindex(b"\n", 0, -1)
+    start = len(table) - (days_before_end + 1) * width
+    line = table[start : start + width]
     return [float(field) for field in line.split()[4:10]]
 
 

@@ -35,7 +35,7 @@ def parse_epoch(value: EpochLike) -> np.datetime64:
         raise PygravError(
             f"cannot read {value!r} as a date; write it like 2019-09-01 or 2019-09-01T12:00:00"
         ) from None
-    return to_gps(epoch, "utc")[()] if is_utc else epoch
+    return to_gps(epoch, "utc").flat[0] if is_utc else epoch
 
 
 def _calendar_epoch(value: EpochLike) -> tuple[np.datetime64, bool]:

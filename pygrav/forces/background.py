@@ -97,7 +97,7 @@ class Background:
             ocean_degree=ocean_degree,
             ocean_pole_tide=on,
             relativity=on,
-            aod1b=tuple(map(os.fspath, files)),
+            aod1b=tuple(os.fspath(file) for file in files),
         )
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from pygrav import harmonics, time
 from pygrav._core import orbits
 from pygrav.arrays import Floats, Times
-from pygrav.errors import PygravError
+from pygrav.errors import PygravError, warn
 from pygrav.formats import aod1b
 from pygrav.formats.source import is_clutter, read_sources
 
@@ -38,6 +38,13 @@ def load_snapshots(paths: tuple[str, ...], times: Times, degree: int) -> orbits.
                 raise PygravError(
                     f"{other} and {file} differ at {epoch}; give one release of AOD1B only"
                 )
+    # A day's last hours lead up to the first set of the next day's file, which may be missing.
+    for epoch in sorted(sets, reverse=True):
+        midnight = (epoch.astype("datetime64[D]") + 1).astype(epoch.dtype)
+        if midnight - epoch <= _WIDEST_SPACING and midnight not in sets:
+            sets[midnight] = sets[epoch]
+            if np.any((times > epoch) & (times <= midnight)):
+                warn(f"AOD1B ends at {epoch} and is held until midnight; add the next day's file")
     epochs = np.array(sorted(sets), "datetime64[s]")
     used = epochs[_needed(epochs, times, paths)]
     return orbits.Snapshots(time.nanoseconds(used), _stacked([sets[epoch][1] for epoch in used]))
@@ -46,15 +53,15 @@ def load_snapshots(paths: tuple[str, ...], times: Times, degree: int) -> orbits.
 def _needed(epochs: Times, times: Times, paths: tuple[str, ...]) -> np.ndarray:
     """Which of the ascending `epochs` bound the intervals that hold `times`."""
     starts = np.flatnonzero(np.diff(epochs) <= _WIDEST_SPACING)
-    found = np.searchsorted(epochs[starts], times, side="right") - 1
-    covered = found >= 0
-    if len(starts):
-        covered &= times <= epochs[starts[found] + 1]
+    # An epoch on a set takes the interval before it, if there is one.
+    found = np.searchsorted(epochs[starts + 1], times)
+    covered = found < len(starts)
+    covered[covered] = times[covered] >= epochs[starts[found[covered]]]
     if not covered.all():
         raise PygravError(
             f"AOD1B in {', '.join(paths[:3])}{', …' if len(paths) > 3 else ''} does not cover "
             f"{times[~covered].min().astype('datetime64[s]')}. Add the missing days, or narrow the "
-            "span; a day's last hours need the first set of the next day's file"
+            "span"
         )
     used = starts[np.unique(found)]
     return np.union1d(used, used + 1)
@@ -90,7 +97,7 @@ def _may_hold(file: Path, first: np.datetime64, last: np.datetime64) -> bool:
 
 @lru_cache(40)
 def _read(file: Path, degree: int, _changed: int) -> list[tuple[np.datetime64, Floats]]:
-    content = []
+    content: list[tuple[np.datetime64, Floats]] = []
     for source in filter(aod1b.recognises, read_sources(file)):
         product = aod1b.read_aod1b(source, degree)
         n = harmonics.labels(product.degree)[0]

@@ -116,7 +116,8 @@ def integrate(
     # A whole number of nanoseconds, so that each state is at exactly the epoch it is given.
     spacing = np.timedelta64(round(step * 1e9), "ns")
     times = origin + spacing * np.arange(count)
-    hourly = np.append(np.arange(*np.sort(times[[0, -1]]), np.timedelta64(1, "h")), times.max())
+    first, last = np.sort(times[[0, -1]])
+    hourly = np.append(np.arange(first, last, np.timedelta64(1, "h")), last)
     tables = [extra] if isinstance(extra, Tabulated) else extra or []
 
     def poll() -> None:
@@ -148,7 +149,7 @@ def longest_step(model: GravityModel, position: Floats, velocity: Floats) -> flo
     eccentricity = norm(np.cross(velocity, momentum) / model.gm - position / norm(position))
     parameter = momentum @ momentum / model.gm
     # An orbit that dips lower ends in re-entry before it gets there.
-    perigee = max(parameter / (1 + eccentricity), model.radius + orbits.RE_ENTRY_HEIGHT)
+    perigee = max(float(parameter / (1 + eccentricity)), model.radius + orbits.RE_ENTRY_HEIGHT)
     rate = math.sqrt(model.gm * (1 + eccentricity) / perigee**3)
 
     degrees = np.arange(model.degree + 1)
@@ -156,7 +157,7 @@ def longest_step(model: GravityModel, position: Floats, velocity: Floats) -> flo
     potential = model.gm / perigee * (model.radius / perigee) ** degrees * size
     steps = min(_LONGEST_ANGLE / rate, _LONGEST_STEP) * 0.95 ** np.arange(64)
     # Degree n passes at up to n times the orbit's rate. Of a wave that advances x radians a step,
-    # the corrector misses about 0.1 sin¹⁴(x/2) of the velocity, and all of it past Nyquist.
+    # the corrector misses under 0.2 sin¹⁴(x/2) of the velocity, and all of it past Nyquist.
     advance = np.outer(steps, degrees * (rate + frames.EARTH_RATE))
     missed = np.where(advance < 2.5, 0.2 * np.sin(advance / 2) ** 14, 1)
     fine = np.sqrt(missed**2 @ potential**2) < _ENERGY_TOLERANCE

@@ -11,7 +11,7 @@ from pygrav.arrays import Floats, Ints
 from pygrav.formats.tides import OceanTides, is_bundled, load_ocean_tides
 
 # Cartwright-Tayler amplitudes H of the tide-generating potential in metres, by Doodson number:
-# the waves above 2.5 mm, and the smaller ones that models carry or that sit beside those.
+# those above 2.5 mm, and a few smaller long-period ones. S1 is left out, as it is mostly thermal.
 AMPLITUDES = {
     57_555: -0.03100, 58_554: -0.00181, 63_655: -0.00673, 65_445: 0.00231, 65_455: -0.03518,
     65_465: 0.00229, 65_655: 0.00188, 73_555: -0.00583, 75_355: -0.00288, 75_555: -0.06663,
@@ -19,7 +19,7 @@ AMPLITUDES = {
     93_555: -0.00204,
     125_755: -0.00664, 127_555: -0.00802, 135_645: -0.00947, 135_655: -0.05020, 137_455: -0.00954,
     145_545: -0.04946, 145_555: -0.26221, 147_555: 0.00343, 155_455: 0.00741, 155_655: 0.02062,
-    155_665: 0.00414, 157_455: 0.00394, 162_556: -0.00714, 163_555: -0.12203, 164_556: 0.00289,
+    155_665: 0.00414, 157_455: 0.00394, 162_556: -0.00714, 163_555: -0.12203,
     165_545: -0.00730, 165_555: 0.36878, 165_565: 0.05001, 166_554: 0.00293, 167_555: 0.00525,
     173_655: 0.00395, 175_455: 0.02062, 175_465: 0.00409, 183_555: 0.00342, 185_555: 0.01129,
     185_565: 0.00723,

@@ -15,6 +15,8 @@ from pygrav.formats.text import excerpt
 
 BUNDLED = Path(__file__).parents[1] / "datasets" / "tides" / "FES2004.npz"
 FORMAT_VERSION = 1
+BAND = 32
+"""Degrees to an array of the bundled file, so that the unused ones stay packed."""
 MAX_WAVES = 1000
 
 _DOODSON = re.compile(r"\d{2,3}[.,]\d{3}")
@@ -53,11 +55,12 @@ def load_ocean_tides(name: PathLike, max_degree: int) -> OceanTides:
     with np.load(BUNDLED) as stored:
         if stored["format_version"] > FORMAT_VERSION:
             raise PygravError(f"{BUNDLED} has format {stored['format_version']}; reinstall pygrav")
-        numbers, counts, unit = stored["numbers"], stored["counts"], stored["unit"]
-    degree = min(max_degree, math.isqrt(2 * len(counts)) - 1)
-    n, m = np.tril_indices(degree + 1)
-    amplitudes = np.zeros((len(numbers), degree + 1, degree + 1, 4))
-    amplitudes[:, n, m] = counts[: len(n)].swapaxes(0, 1) * unit
+        numbers, degree = stored["numbers"], min(max_degree, int(stored["degree"]))
+        amplitudes = np.zeros((len(numbers), degree + 1, degree + 1, 4))
+        for start in range(0, degree + 1, BAND):
+            band = stored[f"from_{start}"][:, : degree + 1 - start, : degree + 1]
+            amplitudes[:, start : start + BAND, : band.shape[2]] = band
+        amplitudes *= stored["unit"]
     return OceanTides(numbers, amplitudes)
 
 

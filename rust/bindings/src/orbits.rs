@@ -31,10 +31,7 @@ fn degree_of(packed: &[f64]) -> PyResult<usize> {
 
 /// The degree and the values of one or more packed vectors, a row each.
 fn packed_rows<'a>(array: &'a PyReadonlyArray2<f64>) -> PyResult<(usize, &'a [f64])> {
-    require(
-        array.is_c_contiguous() && !array.is_empty(),
-        "rows must be C-ordered",
-    )?;
+    require(array.is_c_contiguous() && !array.is_empty(), "rows must be C-ordered")?;
     let values = array.as_slice()?;
     Ok((degree_of(&values[..array.shape()[1]])?, values))
 }
@@ -47,15 +44,8 @@ impl Series {
     #[new]
     fn new(blocks: Vec<i64>, nodes: PyReadonlyArray2<f64>) -> PyResult<Self> {
         let fits = nodes.is_c_contiguous() && nodes.shape()[0] == blocks.len() * series::ROWS;
-        require(
-            fits && blocks.is_sorted(),
-            "the nodes do not match the blocks",
-        )?;
-        Ok(Self(series::Series::new(
-            blocks,
-            nodes.shape()[1],
-            nodes.to_vec()?,
-        )))
+        require(fits && blocks.is_sorted(), "the nodes do not match the blocks")?;
+        Ok(Self(series::Series::new(blocks, nodes.shape()[1], nodes.to_vec()?)))
     }
 
     fn at<'py>(
@@ -69,9 +59,7 @@ impl Series {
         let rows = view.as_slice_mut()?.chunks_exact_mut(self.0.width());
         py.detach(|| {
             for (row, epoch) in rows.zip(epochs) {
-                self.0
-                    .at(Epoch::from_nanoseconds(*epoch))
-                    .add_to(row, 1.0, 0);
+                self.0.at(Epoch::from_nanoseconds(*epoch)).add_to(row, 1.0, 0);
             }
         });
         Ok(values)
@@ -124,11 +112,8 @@ impl Snapshots {
     #[new]
     fn new(nanoseconds: PyReadonlyArray1<i64>, vectors: PyReadonlyArray2<f64>) -> PyResult<Self> {
         let (degree, packed) = packed_rows(&vectors)?;
-        let epochs: Vec<_> = nanoseconds
-            .as_slice()?
-            .iter()
-            .map(|t| Epoch::from_nanoseconds(*t))
-            .collect();
+        let epochs: Vec<_> =
+            nanoseconds.as_slice()?.iter().map(|t| Epoch::from_nanoseconds(*t)).collect();
         require(
             epochs.len() > 1 && epochs.len() == vectors.shape()[0],
             "one epoch to each of two or more sets",
@@ -177,18 +162,8 @@ impl Background {
         let matched = tides
             .as_ref()
             .is_none_or(|(patterns, weights)| patterns.get().0.count() == weights.get().0.width());
-        require(
-            matched && bodies.get().0.width() == 6,
-            "a series has the wrong width",
-        )?;
-        Ok(Self {
-            bodies,
-            sun,
-            moon,
-            relativity,
-            tides,
-            loads,
-        })
+        require(matched && bodies.get().0.width() == 6, "a series has the wrong width")?;
+        Ok(Self { bodies, sun, moon, relativity, tides, loads })
     }
 
     fn acceleration<'py>(
@@ -213,32 +188,19 @@ impl Background {
 
 /// Seconds from the origin, values, the name of the axes, and the points of the interpolation.
 #[derive(FromPyObject)]
-struct Table<'py>(
-    PyReadonlyArray1<'py, f64>,
-    PyReadonlyArray2<'py, f64>,
-    String,
-    usize,
-);
+struct Table<'py>(PyReadonlyArray1<'py, f64>, PyReadonlyArray2<'py, f64>, String, usize);
 
 impl Table<'_> {
     fn view(&self) -> PyResult<Tabulated<'_>> {
         let (seconds, values) = (self.0.as_slice()?, points(&self.1)?);
         let ascending = seconds.len() > 1 && seconds.is_sorted_by(|a, b| a < b);
-        require(
-            ascending && seconds.len() == values.len(),
-            "not a table in time",
-        )?;
+        require(ascending && seconds.len() == values.len(), "not a table in time")?;
         let axes = match self.2.as_str() {
             "terrestrial" => Axes::Terrestrial,
             "orbital" => Axes::Orbital,
             _ => Axes::Celestial,
         };
-        Ok(Tabulated {
-            seconds,
-            values,
-            axes,
-            points: self.3,
-        })
+        Ok(Tabulated { seconds, values, axes, points: self.3 })
     }
 }
 
@@ -263,29 +225,22 @@ fn integrate<'py>(
     require(substeps > 0, "no substeps")?;
     let packed = packed.as_slice()?;
     let degree = degree_of(packed)?;
-    let extra = extra
-        .iter()
-        .map(Table::view)
-        .collect::<PyResult<Vec<_>>>()?;
+    let extra = extra.iter().map(Table::view).collect::<PyResult<Vec<_>>>()?;
     let samples = PyArray1::zeros(py, count * 12, false);
     let mut view = samples.readwrite();
     let out: &mut [Sample] = view.as_slice_mut()?.as_chunks_mut().0.as_chunks_mut().0;
     let outcome = py.detach(|| {
-        let forces = Forces {
-            origin: Epoch::from_nanoseconds(origin),
-            rotation: rotation(angles),
-            field: &PointField::new(degree, packed, gm, radius),
-            background: background.map(Background::view),
-            surface: surface
-                .as_ref()
-                .map(|&(ref bodies, drag, radiation, variability)| Surface {
-                    bodies: &bodies.get().0,
-                    drag,
-                    radiation,
-                    variability,
+        let forces =
+            Forces {
+                origin: Epoch::from_nanoseconds(origin),
+                rotation: rotation(angles),
+                field: &PointField::new(degree, packed, gm, radius),
+                background: background.map(Background::view),
+                surface: surface.as_ref().map(|&(ref bodies, drag, radiation, variability)| {
+                    Surface { bodies: &bodies.get().0, drag, radiation, variability }
                 }),
-            extra: &extra,
-        };
+                extra: &extra,
+            };
         let mut polled = Instant::now();
         forces.integrate(State { position, velocity }, step, substeps, out, || {
             if polled.elapsed() < Duration::from_millis(200) {

@@ -32,9 +32,7 @@ impl Patterns {
     pub fn new(degree: usize, packed: &[f64]) -> Self {
         let recursion = Recursion::new(degree);
         let vectors = packed.chunks_exact((degree + 1).pow(2));
-        let sets = vectors
-            .map(|vector| recursion.arrange(vector).trimmed())
-            .collect();
+        let sets = vectors.map(|vector| recursion.arrange(vector).trimmed()).collect();
         Self { recursion, sets }
     }
 
@@ -56,23 +54,16 @@ impl Snapshots {
         let recursion = Recursion::new(degree);
         let vectors = packed.chunks_exact((degree + 1).pow(2));
         let sets = vectors.map(|vector| recursion.arrange(vector)).collect();
-        Self {
-            recursion,
-            epochs,
-            sets,
-        }
+        Self { recursion, epochs, sets }
     }
 
     fn gradient(&self, epoch: Epoch, position: Vector) -> Vector {
-        let after = self
-            .epochs
-            .partition_point(|node| epoch.seconds_since(*node) >= 0.0);
+        let after = self.epochs.partition_point(|node| epoch.seconds_since(*node) >= 0.0);
         let i = after.clamp(1, self.epochs.len() - 1) - 1;
         let start = self.epochs[i];
         let part = epoch.seconds_since(start) / self.epochs[i + 1].seconds_since(start);
         let terms = [(1.0 - part, &self.sets[i]), (part, &self.sets[i + 1])];
-        self.recursion
-            .gradient(terms, GM_EARTH, EARTH_RADIUS, position)
+        self.recursion.gradient(terms, GM_EARTH, EARTH_RADIUS, position)
     }
 }
 
@@ -96,10 +87,7 @@ impl<'a> Background<'a> {
             weights,
             nodes: std::array::from_fn(|_| (i64::MIN, patterns.recursion.zeros())),
         });
-        Evaluator {
-            background: self,
-            tides,
-        }
+        Evaluator { background: self, tides }
     }
 
     /// The accelerations along an orbit, on all cores. Epochs in order are fastest.
@@ -111,15 +99,13 @@ impl<'a> Background<'a> {
         out: &mut [Vector],
     ) {
         const CHUNK: usize = 4096;
-        out.par_chunks_mut(CHUNK)
-            .enumerate()
-            .for_each(|(chunk, out)| {
-                let mut evaluator = self.evaluator();
-                for (i, value) in (chunk * CHUNK..).zip(out) {
-                    let epoch = Epoch::from_nanoseconds(nanoseconds[i]);
-                    *value = evaluator.acceleration(epoch, positions[i], velocities.map(|v| v[i]));
-                }
-            });
+        out.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, out)| {
+            let mut evaluator = self.evaluator();
+            for (i, value) in (chunk * CHUNK..).zip(out) {
+                let epoch = Epoch::from_nanoseconds(nanoseconds[i]);
+                *value = evaluator.acceleration(epoch, positions[i], velocities.map(|v| v[i]));
+            }
+        });
     }
 }
 
@@ -172,15 +158,9 @@ impl Tides<'_> {
     fn gradient(&mut self, epoch: Epoch, position: Vector) -> Vector {
         let (interval, t) = epoch.divide(TIDE_STEP);
         let slots = [interval - 1, interval, interval + 1].map(|node| self.prepare(node));
-        let splines = [
-            0.5 * (1.0 - t) * (1.0 - t),
-            0.5 + t * (1.0 - t),
-            0.5 * t * t,
-        ];
+        let splines = [0.5 * (1.0 - t) * (1.0 - t), 0.5 + t * (1.0 - t), 0.5 * t * t];
         let terms = [0, 1, 2].map(|i| (splines[i], &self.nodes[slots[i]].1));
-        self.patterns
-            .recursion
-            .gradient(terms, GM_EARTH, EARTH_RADIUS, position)
+        self.patterns.recursion.gradient(terms, GM_EARTH, EARTH_RADIUS, position)
     }
 
     /// Makes sure of the set at the middle of an interval, and returns its slot.
@@ -188,9 +168,7 @@ impl Tides<'_> {
     fn prepare(&mut self, node: i64) -> usize {
         let slot = node.rem_euclid(3) as usize;
         if self.nodes[slot].0 != node {
-            let piece = self
-                .weights
-                .at(Epoch::from_seconds(node * TIDE_STEP + TIDE_STEP / 2));
+            let piece = self.weights.at(Epoch::from_seconds(node * TIDE_STEP + TIDE_STEP / 2));
             let mut weights = vec![0.0; self.weights.width()];
             piece.add_to(&mut weights, 1.0, 0);
             // A quadratic B-spline smooths its coefficients by h²/8 of the second derivative.
@@ -226,11 +204,8 @@ fn relativity(r: Vector, velocity: Option<Vector>, sun: Vector, bodies: &Piece) 
     let v = inertial(r, velocity);
     let radial = scale(4.0 * GM_EARTH * inverse - dot(v, v), r);
     let schwarzschild = add_scaled(radial, 4.0 * dot(r, v), v);
-    let dragging = add_scaled(
-        cross(v, [0.0, 0.0, 1.0]),
-        3.0 * r[2] * inverse * inverse,
-        cross(r, v),
-    );
+    let dragging =
+        add_scaled(cross(v, [0.0, 0.0, 1.0]), 3.0 * r[2] * inverse * inverse, cross(r, v));
     let near = add_scaled(schwarzschild, 2.0 * EARTH_SPIN, dragging);
     let square = dot(sun, sun);
     let pull = scale(-GM_SUN / C2 / (square * square.sqrt()), sun);

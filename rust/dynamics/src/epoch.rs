@@ -16,19 +16,13 @@ impl Epoch {
     }
 
     pub fn from_seconds(seconds: i64) -> Self {
-        Self {
-            seconds,
-            fraction: 0.0,
-        }
+        Self { seconds, fraction: 0.0 }
     }
 
     pub fn shifted(self, seconds: f64) -> Self {
         let total = self.fraction + seconds;
         let whole = total.floor();
-        Self {
-            seconds: self.seconds + whole as i64,
-            fraction: total - whole,
-        }
+        Self { seconds: self.seconds + whole as i64, fraction: total - whole }
     }
 
     pub fn seconds_since(self, origin: Self) -> f64 {

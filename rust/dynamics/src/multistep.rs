@@ -59,25 +59,11 @@ impl<F: FnMut(f64, State) -> Vector> GaussJackson<F> {
         let local = corrector.apply(&window);
         let first = add_scaled(scale(1.0 / step, initial.velocity), -1.0, local.velocity);
         let second = add_scaled(scale(step.powi(-2), initial.position), -1.0, local.position);
-        let middle = Sums {
-            first: Total::new(first),
-            second: Total::new(second),
-        };
+        let middle = Sums { first: Total::new(first), second: Total::new(second) };
         let mut end = middle;
-        window[REACH..WINDOW - 1]
-            .iter()
-            .for_each(|f| end.advance(*f));
+        window[REACH..WINDOW - 1].iter().for_each(|f| end.advance(*f));
         let predictor = Weights::new(WINDOW);
-        Self {
-            force,
-            step,
-            predictor,
-            corrector,
-            window,
-            middle,
-            end,
-            end_index: REACH,
-        }
+        Self { force, step, predictor, corrector, window, middle, end, end_index: REACH }
     }
 }
 
@@ -86,15 +72,11 @@ impl<F: FnMut(f64, State) -> Vector> Iterator for GaussJackson<F> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let acceleration = self.window[REACH];
-        let state = self
-            .middle
-            .state(self.corrector.apply(&self.window), self.step);
+        let state = self.middle.state(self.corrector.apply(&self.window), self.step);
         self.middle.advance(acceleration);
         self.end.advance(self.window[WINDOW - 1]);
         self.end_index += 1;
-        let predicted = self
-            .end
-            .state(self.predictor.apply(&self.window), self.step);
+        let predicted = self.end.state(self.predictor.apply(&self.window), self.step);
         self.window.copy_within(1.., 0);
         self.window[WINDOW - 1] = (self.force)(self.end_index as f64 * self.step, predicted);
         Some((state, acceleration))
@@ -111,17 +93,11 @@ fn runge_kutta(
         position: add_scaled(start.position, by, slope.position),
         velocity: add_scaled(start.velocity, by, slope.velocity),
     };
-    let mut slope = State {
-        position: [0.0; 3],
-        velocity: [0.0; 3],
-    };
+    let mut slope = State { position: [0.0; 3], velocity: [0.0; 3] };
     let mut mean = slope;
     for (node, weight) in [(0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)] {
         let state = advanced(node * h, slope);
-        slope = State {
-            position: state.velocity,
-            velocity: force(t + node * h, state),
-        };
+        slope = State { position: state.velocity, velocity: force(t + node * h, state) };
         mean.position = add_scaled(mean.position, weight / 6.0, slope.position);
         mean.velocity = add_scaled(mean.velocity, weight / 6.0, slope.velocity);
     }
@@ -137,10 +113,7 @@ struct Total {
 
 impl Total {
     fn new(high: Vector) -> Self {
-        Self {
-            high,
-            low: [0.0; 3],
-        }
+        Self { high, low: [0.0; 3] }
     }
 
     fn add(&mut self, term: Total) {
@@ -209,21 +182,14 @@ impl Weights {
                 divisor *= node as f64 - other as f64;
             }
             let sum = |odd: usize| -> f64 {
-                BERNOULLI
-                    .iter()
-                    .enumerate()
-                    .map(|(k, b)| b * powers[2 * k + odd])
-                    .sum()
+                BERNOULLI.iter().enumerate().map(|(k, b)| b * powers[2 * k + odd]).sum()
             };
             [sum(0) / divisor, (0.5 * powers[0] - sum(1)) / divisor]
         }))
     }
 
     fn apply(&self, window: &[Vector; WINDOW]) -> State {
-        let mut local = State {
-            position: [0.0; 3],
-            velocity: [0.0; 3],
-        };
+        let mut local = State { position: [0.0; 3], velocity: [0.0; 3] };
         for ([position, velocity], f) in self.0.iter().zip(window) {
             local.position = add_scaled(local.position, *position, *f);
             local.velocity = add_scaled(local.velocity, *velocity, *f);

@@ -75,13 +75,7 @@ impl Forces<'_> {
         let position = apply(&frame.matrix, celestial.position);
         let carried = cross(frame.omega, position);
         let velocity = subtract(apply(&frame.matrix, celestial.velocity), carried);
-        Situation {
-            t,
-            epoch,
-            frame,
-            celestial,
-            fixed: State { position, velocity },
-        }
+        Situation { t, epoch, frame, celestial, fixed: State { position, velocity } }
     }
 
     fn acceleration(&self, background: Option<&mut Evaluator>, t: f64, state: State) -> Vector {
@@ -89,15 +83,9 @@ impl Forces<'_> {
         let State { position, velocity } = now.fixed;
         let mut gravity = self.field.gradient(position);
         if let Some(background) = background {
-            gravity = add(
-                gravity,
-                background.acceleration(now.epoch, position, Some(velocity)),
-            );
+            gravity = add(gravity, background.acceleration(now.epoch, position, Some(velocity)));
         }
-        add(
-            apply_transposed(&now.frame.matrix, gravity),
-            self.non_gravitational(&now),
-        )
+        add(apply_transposed(&now.frame.matrix, gravity), self.non_gravitational(&now))
     }
 
     fn non_gravitational(&self, now: &Situation) -> Vector {
@@ -106,9 +94,8 @@ impl Forces<'_> {
             apply_transposed(matrix, surface.acceleration(now.epoch, now.fixed))
         });
         let tables = self.extra.iter();
-        tables.fold(surface, |sum, table| {
-            add(sum, table.acceleration(now.t, now.celestial, matrix))
-        })
+        tables
+            .fold(surface, |sum, table| add(sum, table.acceleration(now.t, now.celestial, matrix)))
     }
 }
 

@@ -62,11 +62,7 @@ impl Series {
     /// ascending `blocks`, which count from 1970.
     pub fn new(blocks: Vec<i64>, width: usize, nodes: Vec<f64>) -> Self {
         assert_eq!(nodes.len(), blocks.len() * ROWS * width);
-        Self {
-            blocks,
-            width,
-            nodes,
-        }
+        Self { blocks, width, nodes }
     }
 
     pub fn width(&self) -> usize {
@@ -77,9 +73,7 @@ impl Series {
     #[inline]
     pub fn at(&self, epoch: Epoch) -> Piece<'_> {
         let (interval, fraction) = epoch.divide(STEP);
-        let slot = self
-            .blocks
-            .partition_point(|block| (block + 1) * BLOCK < interval);
+        let slot = self.blocks.partition_point(|block| (block + 1) * BLOCK < interval);
         let local = interval - self.blocks[slot] * BLOCK;
         assert!(local >= -1, "the epoch is outside the tabulated blocks");
         let row = slot * ROWS + (local + MARGIN - 2) as usize;

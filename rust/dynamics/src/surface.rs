@@ -23,13 +23,8 @@ const DAY: [f64; 6] = [-25.5919, -5.7432, -1.2653, -0.1169, 0.8378, -0.4323];
 const BULGE_LAG: f64 = 30f64.to_radians();
 /// Period in seconds and amplitude of waves in ln(density), which together have unit variance:
 /// the Sun's rotation, two of its harmonics, and shorter disturbances.
-const WAVES: [(i64, f64); 5] = [
-    (2_356_000, 1.0),
-    (781_000, 0.7),
-    (203_000, 0.5),
-    (49_300, 0.4),
-    (11_900, 0.3),
-];
+const WAVES: [(i64, f64); 5] =
+    [(2_356_000, 1.0), (781_000, 0.7), (203_000, 0.5), (49_300, 0.4), (11_900, 0.3)];
 /// The change of the Sun's elevation that takes the light from a half to 88 %: 30 s of a low orbit.
 const SHADOW_WIDTH: f64 = 2f64.to_radians();
 
@@ -48,15 +43,10 @@ impl Surface<'_> {
     /// State and result are Earth-fixed; the atmosphere turns with the Earth.
     pub fn acceleration(&self, epoch: Epoch, state: State) -> Vector {
         let sun: Vector = self.bodies.at(epoch).columns(0);
-        let weather: f64 = WAVES
-            .iter()
-            .map(|(period, size)| size * (TAU * epoch.divide(*period).1).sin())
-            .sum();
+        let weather: f64 =
+            WAVES.iter().map(|(period, size)| size * (TAU * epoch.divide(*period).1).sin()).sum();
         let density = density(state.position, sun) * (self.variability * weather).exp();
-        let drag = scale(
-            -0.5 * self.drag * density * norm(state.velocity),
-            state.velocity,
-        );
+        let drag = scale(-0.5 * self.drag * density * norm(state.velocity), state.velocity);
         let to_sun = subtract(sun, state.position);
         let pressure = SOLAR_PRESSURE * ASTRONOMICAL_UNIT.powi(2) / dot(to_sun, to_sun);
         let direction = unit(to_sun);
@@ -80,11 +70,7 @@ fn density(position: Vector, sun: Vector) -> f64 {
     let x = (height(position).max(90e3) / 400e3).ln();
     let profile = |powers: [f64; 6]| powers.iter().rev().fold(0.0, |sum, c| sum * x + c).exp();
     let (sin, cos) = BULGE_LAG.sin_cos();
-    let apex = [
-        cos * sun[0] - sin * sun[1],
-        sin * sun[0] + cos * sun[1],
-        sun[2],
-    ];
+    let apex = [cos * sun[0] - sin * sun[1], sin * sun[0] + cos * sun[1], sun[2]];
     let bulge = (0.5 + 0.5 * dot(unit(position), unit(apex))).powi(2);
     (1.0 - bulge) * profile(NIGHT) + bulge * profile(DAY)
 }

@@ -53,9 +53,7 @@ impl Tabulated<'_> {
             return self.values[after];
         }
         let points = self.points.min(self.seconds.len());
-        let start = after
-            .saturating_sub(points / 2)
-            .min(self.seconds.len() - points);
+        let start = after.saturating_sub(points / 2).min(self.seconds.len() - points);
         let nodes = &self.seconds[start..start + points];
         let mut sum = [0.0; 3];
         for (i, node) in nodes.iter().enumerate() {

@@ -36,8 +36,7 @@ impl Coefficients {
     /// is no longer fit for `Recursion::gradient`.
     pub fn trimmed(mut self) -> Self {
         let is_used = |row: &[Line; 2]| row.iter().any(|line| line.0 != [0.0; LANES]);
-        self.0
-            .truncate(self.0.iter().rposition(is_used).map_or(0, |last| last + 1));
+        self.0.truncate(self.0.iter().rposition(is_used).map_or(0, |last| last + 1));
         self
     }
 
@@ -85,23 +84,14 @@ impl Recursion {
                 let (mut before, mut now) = (sectoral, sectoral);
                 for k in 0..=degree - first {
                     let n = m + k as f64;
-                    let next = if k == 0 {
-                        now
-                    } else {
-                        before * a(n + 1.0) / a(n)
-                    };
+                    let next = if k == 0 { now } else { before * a(n + 1.0) / a(n) };
                     scale[start + k].0[lane] = now;
                     alpha[start + k].0[lane] = a(n + 1.0) * now / next;
                     (before, now) = (now, next);
                 }
             }
         }
-        Self {
-            degree,
-            alpha,
-            scale,
-            arch: Arch::new(),
-        }
+        Self { degree, alpha, scale, arch: Arch::new() }
     }
 
     pub fn zeros(&self) -> Coefficients {
@@ -140,12 +130,7 @@ impl Recursion {
         let square = point.iter().map(|x| x * x).sum::<f64>();
         let inverse = 1.0 / square.sqrt();
         let (e, ratio) = (point.map(|x| x * inverse), radius * inverse);
-        let [x, y, z, radial] = self.arch.dispatch(Sums {
-            recursion: self,
-            terms,
-            e,
-            ratio,
-        });
+        let [x, y, z, radial] = self.arch.dispatch(Sums { recursion: self, terms, e, ratio });
         let g = [ratio * x, ratio * y, ratio * z];
         let outward = radial + e[0] * g[0] + e[1] * g[1] + e[2] * g[2];
         std::array::from_fn(|i| gm * inverse * inverse * (g[i] - outward * e[i]))
@@ -205,10 +190,7 @@ impl<const K: usize> WithSimd for Sums<'_, K> {
                 let [value, slope, running] = self.columns(simd, start, count, part);
                 let power = spread_product(simd, base, leading);
                 let order = simd.add_f64s(lanes, simd.splat_f64s(first as f64));
-                let (c, s) = (
-                    simd.mul_f64s(order, value[0]),
-                    simd.mul_f64s(order, value[1]),
-                );
+                let (c, s) = (simd.mul_f64s(order, value[0]), simd.mul_f64s(order, value[1]));
                 x = simd.mul_add_e_f64s(c, lower[0], simd.mul_add_e_f64s(s, lower[1], x));
                 y = simd.negate_mul_add_e_f64s(c, lower[1], simd.mul_add_e_f64s(s, lower[0], y));
                 for kind in 0..2 {
@@ -285,13 +267,7 @@ impl PointField {
         let mut coefficients = recursion.arrange(packed);
         // Summed with the rest, the central term would cost them three digits.
         let central = gm * std::mem::take(&mut coefficients.0[0][0].0[0]);
-        Self {
-            recursion,
-            coefficients,
-            central,
-            gm,
-            radius,
-        }
+        Self { recursion, coefficients, central, gm, radius }
     }
 
     /// m/s², at an Earth-fixed point in metres.
@@ -316,19 +292,16 @@ impl TensorField {
     pub fn new(degree: usize, packed: &[f64], gm: f64, radius: f64) -> Self {
         let recursion = Recursion::new(degree + 1);
         let axes = derivative(Layout::new(degree), packed).map(|axis| recursion.arrange(&axis));
-        Self {
-            recursion,
-            axes,
-            gm,
-            radius,
-        }
+        Self { recursion, axes, gm, radius }
     }
 
     /// The gravity gradient tensor in 1/s², at an Earth-fixed point in metres.
     pub fn tensor(&self, point: [f64; 3]) -> [[f64; 3]; 3] {
         self.axes.each_ref().map(|axis| {
-            self.recursion
-                .gradient([(1.0 / self.radius, axis)], self.gm, self.radius, point)
+            self.recursion.gradient([(1.0 / self.radius, axis)], self.gm, self.radius, point)
         })
     }
 }
+
+#[cfg(test)]
+mod tests;
