@@ -1,18 +1,16 @@
 """The readers of tracking files; `pygrav.formats.batch` has their contract."""
 
-import importlib
-import importlib.util
 from collections.abc import Sequence
 from types import ModuleType
 
-from pygrav.formats import plain
+from pygrav.formats import champ, clock, graz, level1b, plain, rinex, sp3
 from pygrav.formats.batch import Batch, ReadOptions, Skipped, Unrecognised
 from pygrav.formats.plausibility import check_batch
 from pygrav.formats.satellites import name_batches
 from pygrav.formats.source import Source
 
 # Plain tables come last: they are the least particular about what they recognise.
-_READERS = ("sp3", "level1b", "graz", "champ", "rinex", "clock", "plain")
+_READERS = (sp3, level1b, graz, champ, rinex, clock, plain)
 
 ADVICE = (
     "pygrav reads SP3, GRACE Level-1B, TU Graz, CHAMP, RINEX and clock files, and CSV or Parquet; "
@@ -22,13 +20,7 @@ ADVICE = (
 
 def find_reader(source: Source) -> ModuleType | None:
     """The module that recognises the content of `source`, if any does."""
-    for name in _READERS:
-        if not importlib.util.find_spec(f"pygrav.formats.{name}"):
-            continue
-        reader = importlib.import_module(f"pygrav.formats.{name}")
-        if reader.recognises(source):
-            return reader
-    return None
+    return next((reader for reader in _READERS if reader.recognises(source)), None)
 
 
 def read_batches(

@@ -105,7 +105,9 @@ class Lake:
         files = self.files(table, run if schema is RESIDUALS else satellite, start, end)
         rows = scan_files(schema, files)
         if schema is RESIDUALS and satellite is not None:
-            rows = rows.filter(pl.col("satellite") == satellite)
+            name = pl.col("satellite")  # a pair's residuals are under "first+second"
+            paired = name.str.starts_with(f"{satellite}+") | name.str.ends_with(f"+{satellite}")
+            rows = rows.filter((name == satellite) | paired)
         if start is not None:
             rows = rows.filter(pl.col("time") >= _literal(start))
         if end is not None:

@@ -132,3 +132,10 @@ def test_a_journal_cannot_reach_outside_the_lake(lake, tmp_path):
     with pytest.raises(PygravError, match="outside the lake"):
         Lake(lake.path)
     assert (tmp_path / "precious").exists()
+
+
+def test_real_kills_of_ingest_and_recover():
+    script = Path(__file__).parents[2] / "scripts" / "kill_trials.py"
+    done = subprocess.run([sys.executable, script, "--count", "4"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "4 kills: nothing lost" in done.stdout
