@@ -8,7 +8,7 @@
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::{Layout, derivative};
+use crate::Layout;
 
 /// Q lacks the factor cosᵐφ, so it grows with the degree at the poles: to 1e209 here.
 pub const MAX_POINT_DEGREE: usize = 1000;
@@ -277,29 +277,6 @@ impl PointField {
         let square = point.iter().map(|x| x * x).sum::<f64>();
         let factor = self.central / (square * square.sqrt());
         std::array::from_fn(|i| rest[i] - factor * point[i])
-    }
-}
-
-/// The second derivatives of a static field, below `MAX_POINT_DEGREE`.
-pub struct TensorField {
-    recursion: Recursion,
-    axes: [Coefficients; 3],
-    gm: f64,
-    radius: f64,
-}
-
-impl TensorField {
-    pub fn new(degree: usize, packed: &[f64], gm: f64, radius: f64) -> Self {
-        let recursion = Recursion::new(degree + 1);
-        let axes = derivative(Layout::new(degree), packed).map(|axis| recursion.arrange(&axis));
-        Self { recursion, axes, gm, radius }
-    }
-
-    /// The gravity gradient tensor in 1/s², at an Earth-fixed point in metres.
-    pub fn tensor(&self, point: [f64; 3]) -> [[f64; 3]; 3] {
-        self.axes.each_ref().map(|axis| {
-            self.recursion.gradient([(1.0 / self.radius, axis)], self.gm, self.radius, point)
-        })
     }
 }
 

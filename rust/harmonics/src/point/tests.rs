@@ -23,19 +23,3 @@ fn every_vector_width_gives_the_same_gradient() {
         }
     }
 }
-
-#[test]
-fn tensor_is_the_derivative_of_the_gradient() {
-    let field = PointField::new(DEGREE, &packed(), 2.0, 0.9);
-    let tensor = TensorField::new(DEGREE, &packed(), 2.0, 0.9).tensor(POINT);
-    for (axis, row) in tensor.iter().enumerate() {
-        let [behind, ahead] = [-1e-6, 1e-6].map(|shift| {
-            let mut point = POINT;
-            point[axis] += shift;
-            field.gradient(point)
-        });
-        for i in 0..3 {
-            assert!(((ahead[i] - behind[i]) / 2e-6 - row[i]).abs() < 1e-6);
-        }
-    }
-}
