@@ -4,7 +4,7 @@ import datetime
 import json
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,9 @@ class SatelliteCalibration:
         return bias
 
 
+_AS_READ = SatelliteCalibration()
+
+
 @dataclass(frozen=True)
 class Calibration:
     """The values of several satellites. One that is not named keeps its raw readings."""
@@ -85,14 +88,14 @@ class Calibration:
         return "\n".join([*lines, *self.notes])
 
     def of(self, satellite: str) -> SatelliteCalibration:
-        """The values of one satellite."""
-        return self.satellites.get(satellite, SatelliteCalibration())
+        """The values of one satellite, whose name may be in another letter case."""
+        folded = {name.lower(): values for name, values in self.satellites.items()}
+        return self.satellites.get(satellite) or folded.get(satellite.lower(), _AS_READ)
 
     def apply(self, satellite: str, times: Times, raw: Floats) -> Floats:
         """Calibrated accelerations (n, 3) in m/s², along the axes of `raw`."""
-        if satellite not in self.satellites:
+        if (values := self.of(satellite)) is _AS_READ:
             return raw
-        values = self.satellites[satellite]
         return values.bias_at(times) + np.asarray(values.scale) * raw
 
     def to_dict(self) -> dict[str, Any]:
@@ -170,7 +173,7 @@ def _from_dict(content: Any) -> Calibration:
         )
     _only(content, ("format", "notes", "satellites"), "the file")
     satellites = {}
-    for name, entry in _table(content.get("satellites", {}), "satellites").items():
+    for name, entry in _table(content.get("satellites", {}), "satellites", str).items():
         where = f"satellites.{name}"
         entry = _table(entry, where)
         _only(entry, (*_TRIPLES, "epoch", "daily"), where)
@@ -193,10 +196,10 @@ def _from_dict(content: Any) -> Calibration:
     return Calibration(satellites, tuple(map(str, notes if isinstance(notes, list) else [notes])))
 
 
-def _table(value: Any, where: str) -> dict[str, Any]:
+def _table(value: Any, where: str, fold: Callable[[str], str] = str.lower) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise PygravError(f"{where} must be a table of keys and values")
-    return {key.lower(): item for key, item in value.items()}
+    return {fold(key): item for key, item in value.items()}
 
 
 def _only(table: Mapping[str, Any], known: tuple[str, ...], where: str) -> None:

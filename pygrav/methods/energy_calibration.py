@@ -19,6 +19,7 @@ from pygrav import progress, time
 from pygrav.arrays import Bools, Floats, norm
 from pygrav.errors import PygravError, warn
 from pygrav.files import PathLike, require_writable
+from pygrav.forces.background import OCEAN_DEGREE
 from pygrav.formats.models import ModelLike
 from pygrav.lake.store import Lake
 from pygrav.methods import energy, pair_energy, spectral_fit
@@ -33,7 +34,8 @@ from pygrav.solve.editing import outlying
 _DAY = np.timedelta64(1, "D")
 _KINDS = BIAS, DRIFT, SCALE = range(3)
 # A value is fitted only if its formal error is below these: m/s², m/s² over the span, and 1.
-_LARGEST_ERRORS = (1e-7, 1e-7, 0.01)
+_LARGEST_ERRORS = (1e-7, 1e-7, 0.03)
+_GOOD_SCALE = 0.01
 _LOOSE = 1e4
 _DAILY_BIAS = 2e-8
 # The prior's zonal errors repeat each revolution, as drag does, so they are fitted alongside.
@@ -54,6 +56,7 @@ def calibrate(
     background: str = "standard",
     earth_rotation: str = "iers",
     ocean_tides: PathLike | None = "FES2004",
+    ocean_degree: int = OCEAN_DEGREE,
     aod1b: Sequence[PathLike] = (),
     start: time.EpochLike | None = None,
     end: time.EpochLike | None = None,
@@ -78,10 +81,13 @@ def calibrate(
         empirical="bias",
         calibration=None if given is None else values,
         ocean_tides=ocean_tides,
+        ocean_degree=ocean_degree,
         aod1b=aod1b,
     )
     if lacking := set(settings.satellites) - set(store.satellites("acceleration")):
-        raise PygravError(f"the lake has no accelerometer data of {min(lacking)}; ingest them first")
+        raise PygravError(
+            f"the lake has no accelerometer data of {min(lacking)}; ingest them first"
+        )
     if out is not None:
         require_writable(out)
     field = settings.reference.resized(min(degree, settings.reference.degree))
@@ -176,8 +182,12 @@ class _Equations:
         change[:, BIAS] -= typical * change[:, SCALE]
         sigma[:, BIAS] = np.hypot(sigma[:, BIAS], typical * sigma[:, SCALE])
 
-        satellites, first, last = dict(given.satellites), min(self.days), max(self.days)
-        notes = [f"Fitted to the energy equation under {self.settings.reference.name}, {first} to {last}."]
+        fitted = {name.lower() for name in self.names}
+        satellites = {n: v for n, v in given.satellites.items() if n.lower() not in fitted}
+        first, last = min(self.days), max(self.days)
+        notes = [
+            f"From the energy equation under {self.settings.reference.name}, {first} to {last}."
+        ]
         for k, name in enumerate(self.names):
             satellites[name] = self._updated(given.of(name), change[k], sigma[k], fit.daily[:, k])
             held = [
@@ -187,9 +197,19 @@ class _Equations:
                 if not free[k, kind, j]
             ]
             if held:
-                notes.append(f"The data do not determine {', '.join(held)} of {name}: left as given.")
-            if not free[k, SCALE, 0]:
-                warn(f"the x scale of {name} is left as given; more days, or a better prior, may fix it")
+                notes.append(
+                    f"The data do not determine {', '.join(held)} of {name}: left as given."
+                )
+        along = sigma[:, SCALE, 0]
+        if not along.all():
+            warn(
+                "these data cannot fix the x scales: one is left as given, and any other is only "
+                "relative to it; use more days, or a better prior"
+            )
+        elif along.max() > _GOOD_SCALE:
+            warn(
+                f"the x scales are uncertain by {along.max():.1%}; use more days, or a better prior"
+            )
         return Calibration(satellites, tuple(notes))
 
     def _centre_scales(self) -> Floats:
@@ -198,7 +218,9 @@ class _Equations:
         A raw reading is mostly bias, which would leave bias and scale uncertain together.
         """
         own, size = len(self.names), int(np.prod(self.shape))
-        works = [day.values[:, own : own + size].reshape(-1, *self.shape) for day in self.days.values()]
+        works = [
+            day.values[:, own : own + size].reshape(-1, *self.shape) for day in self.days.values()
+        ]
         work = np.concatenate(works)
         weight = np.maximum(np.square(work[:, :, BIAS]).sum(axis=0), np.finfo(float).tiny)
         typical = (work[:, :, BIAS] * work[:, :, SCALE]).sum(axis=0) / weight

@@ -62,7 +62,13 @@ class Fit:
     weights: Floats
 
 
-def fit(days: Sequence[Rows], daily_sigma: Floats, shared_sigma: Floats, free: Bools, earlier: Fit | None = None) -> Fit:
+def fit(
+    days: Sequence[Rows],
+    daily_sigma: Floats,
+    shared_sigma: Floats,
+    free: Bools,
+    earlier: Fit | None = None,
+) -> Fit:
     """Solve for the daily unknowns and the `free` shared ones.
 
     The two sigmas say how far from zero each unknown is expected to be. They also scale the

@@ -38,7 +38,7 @@ def write_level1b(lake: Lake, folder: Path, settings: Level1B, seed: int) -> Non
             ("attitude", "SCA1B", name, _attitude),
         ]
     days = lake.days("orbit", pair[0])
-    with progress.task("Writing Level-1B files", len(days)) as advance:
+    with progress.task("writing Level-1B files", len(days)) as advance:
         for day in days:
             for table, product, name, fill in jobs:
                 frame = lake.read(table, name, day, day + datetime.timedelta(1))

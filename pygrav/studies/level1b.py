@@ -17,7 +17,7 @@ def through_files(
 ) -> tuple[Path, Calibration | None, dict[str, Any]]:
     """The lake read from ``folder/level1b``, its calibration, and columns for the summary."""
     settings = scenario.level1b
-    assert settings is not None
+    assert settings is not None and scenario.recovery is not None
     files, lake = folder / "level1b", folder / "lake"
     for stale in (files, lake):
         if stale.is_dir():
@@ -33,11 +33,13 @@ def through_files(
         prior=settings.prior,
         out=folder / "calibration.toml",
         given=settings.given,
+        degree=scenario.recovery.degree,
         **scenario.assumed_forces,
     )
     errors = {
         f"scale_error_{axis}_percent": max(
-            100 * abs(calibration.of(name).scale[k] / scenario.carried(name).accelerometer.scale[k] - 1)
+            100
+            * abs(calibration.of(name).scale[k] / scenario.carried(name).accelerometer.scale[k] - 1)
             for name in scenario.names
         )
         for k, axis in enumerate("xyz")
