@@ -1,6 +1,10 @@
 """The error and the warning that pygrav raises for things a user can mend."""
 
 import warnings
+from contextvars import ContextVar
+
+collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+"""Where warnings go instead while a task runs for a user in another process."""
 
 
 class PygravError(Exception):
@@ -13,4 +17,7 @@ class PygravWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `PygravWarning`; the command line prints it on standard error."""
-    warnings.warn(message, PygravWarning, stacklevel=2)
+    if (messages := collected.get()) is not None:
+        messages.append(message)
+    else:
+        warnings.warn(message, PygravWarning, stacklevel=2)

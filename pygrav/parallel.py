@@ -1,14 +1,14 @@
 """Independent tasks on threads or on a Dask cluster."""
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
-from pygrav.errors import PygravError, PygravWarning, warn
+from pygrav.errors import PygravError, collected, warn
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,7 +33,7 @@ def map_threads(
     with ThreadPoolExecutor(threads) as executor:
         try:
             for item in items:
-                pending.append(executor.submit(function, item))
+                pending.append(executor.submit(copy_context().run, function, item))
                 if len(pending) > threads:
                     yield pending.popleft().result()
             while pending:
@@ -70,10 +70,9 @@ def connected(scheduler: str) -> Iterator[Any]:
 
 def with_warnings(function: Callable[..., Result], *arguments: Any) -> tuple[Result, list[str]]:
     """A worker's result with the warnings that its user should see; see `heard`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PygravWarning)
-        result = function(*arguments)
-    return result, [str(item.message) for item in caught if item.category is PygravWarning]
+    context, messages = copy_context(), list[str]()
+    context.run(collected.set, messages)
+    return context.run(function, *arguments), messages
 
 
 def heard(outcome: tuple[Result, list[str]]) -> Result:

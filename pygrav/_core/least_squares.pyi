@@ -12,7 +12,7 @@ class Arc:
         floor: float,
         filters: Sequence[tuple[float, Sequence[float]]],
         kept: Bools,
-        nuisance: Floats,
+        nuisance: tuple[Floats, Sequence[float]],
     ) -> None: ...
     @property
     def rank(self) -> int: ...

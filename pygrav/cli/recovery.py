@@ -41,7 +41,7 @@ def _equations(
     ] = None,
     kinetic: Annotated[str, Option(help="For pair-energy: default or paper.")] = "default",
     empirical: Annotated[
-        str, Option(help="Accelerations estimated per arc: auto, none, bias or revolution.")
+        str, Option(help="Accelerations estimated per arc: auto, none, bias, arc or revolution.")
     ] = "auto",
     calibration: Annotated[
         str | None, Option(help="A file of accelerometer values, or `estimate`.")

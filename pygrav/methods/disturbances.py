@@ -9,10 +9,18 @@ import numpy as np
 from pygrav.arrays import Bools, Floats
 from pygrav.frames import Orientation
 from pygrav.methods.preparation.accelerometer import load_accelerometer
+from pygrav.methods.settings import CHOICES
 from pygrav.methods.tracks import SHORT_RULE, SHORTEST_TRACK, Day, Track, runs
 from pygrav.solve.arcs import Arc
 
 ORBITAL_AXES = ("along-track", "cross-track", "radial")
+# An energy integral accumulates unknown forces, and a pair is precise enough to see them change.
+_WITHOUT_ACCELEROMETER = {
+    "acceleration": "bias",
+    "energy": "arc",
+    "range-acceleration": "revolution",
+    "pair-energy": "revolution",
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Disturbances:
     instrument: dict[str, Floats]
     """(n, 3) for each accelerometer parameter to be estimated: the effect of a unit of it."""
     empirical: str
-    """``none``, ``bias`` or ``revolution``: which empirical accelerations the method adds."""
+    """``none``, ``bias``, ``arc`` or ``revolution``: the empirical accelerations to add."""
 
 
 def disturbances(day: Day, track: Track, earth: Orientation) -> Disturbances:
@@ -36,7 +44,8 @@ def disturbances(day: Day, track: Track, earth: Orientation) -> Disturbances:
     empirical = settings.empirical
     if readings is None:
         if empirical == "auto":
-            empirical = "bias" if settings.background.empty else "revolution"
+            real = not settings.background.empty
+            empirical = _WITHOUT_ACCELEROMETER[settings.method] if real else "bias"
         span = "revolution" if empirical == "revolution" else "arc"
         remedy = f"empirical accelerations for each {span} take its place"
         day.notes.add(
@@ -59,19 +68,19 @@ def disturbances(day: Day, track: Track, earth: Orientation) -> Disturbances:
                 instrument[f"{name} scale {axis}"] = (
                     readings.axes[:, :, k] * readings.raw[:, k, None]
                 )
-    extra = "revolution" if empirical == "revolution" else "none"
+    extra = empirical if empirical in ("arc", "revolution") else "none"
     return Disturbances(known, readings.valid, instrument, extra)
 
 
 def strongest(*forces: Disturbances) -> str:
     """The empirical accelerations that the neediest of several tracks asks for."""
-    return max((force.empirical for force in forces), key=("none", "bias", "revolution").index)
+    return max((force.empirical for force in forces), key=CHOICES["empirical"].index)
 
 
 def empirical_shapes(empirical: str, latitude_argument: Floats) -> dict[str, Floats]:
     """How an empirical acceleration may vary, for an argument of latitude in degrees."""
     shapes = {} if empirical == "none" else {"bias": np.ones(len(latitude_argument))}
-    if empirical == "revolution":
+    if empirical in ("arc", "revolution"):
         angle = np.radians(latitude_argument, dtype=np.float64)
         shapes |= {"cos u": np.cos(angle), "sin u": np.sin(angle)}
     return shapes

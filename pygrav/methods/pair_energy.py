@@ -40,6 +40,12 @@ def arcs(day: Day, first: str, second: str) -> Iterator[Arc]:
         place, empirical = place_of(one.orbital_axes()), strongest(ours.forces, theirs.forces)
         columns = energy_parameters(empirical, one.seconds, place[:, 2]) | theirs.instrument
         columns |= {name: -values for name, values in ours.instrument.items()}
+        # Real pairs differ twice a revolution too, as they would under a wrong flattening.
+        twice = 2 * np.radians(place[:, 2], dtype=np.float64)
+        tied = (
+            {"cos 2u": np.cos(twice), "sin 2u": np.sin(twice)} if empirical == "revolution" else {}
+        )
+        columns |= tied
         arc = Arc(
             group=Group(pair.name, ("pair-energy",), UNIT, gradient=False, integrated=True),
             time=one.time,
@@ -50,6 +56,7 @@ def arcs(day: Day, first: str, second: str) -> Iterator[Arc]:
             projection=np.array([[[-1.0, 1.0]]]),
             nuisance=stacked(columns, (len(one), 1)),
             nuisance_names=tuple(columns),
+            tied=tuple(tied),
             covariance=covariance,
         )
         yield from divided(day, arc, ours.forces.valid & theirs.forces.valid, empirical)

@@ -119,7 +119,8 @@ def recover(
         ``auto`` estimates its level and colour, ``white`` its level. ``equal`` keeps the prior
         weights and rejects nothing after the fit.
     empirical
-        Accelerations estimated per arc: ``none``, ``bias``, ``revolution`` or ``auto``.
+        Accelerations estimated per arc: ``none``, ``bias``, ``arc`` (with terms of one cycle per
+        revolution), ``revolution`` (those, anew for each revolution) or ``auto``.
     calibration
         Accelerometer values or their file, or ``estimate`` for scales along with the field.
     orbit_product, ranging_product
@@ -230,6 +231,11 @@ def _in_situ(problem: Problem, means: _Means, run: RunWriter) -> tuple[Solved, N
     checkpoint.clear()
     if record["operator_error"] > _LARGEST_DRIFT:
         warn(f"the residuals are {record['operator_error']:.0e} of the signal off exact recursion")
+    if adjustment.aliased:
+        reading.notes.add(
+            f"The residuals are mostly signal above degree {settings.degree}, so the data are "
+            "weighted by area. A higher degree, or a reference with those degrees, does better."
+        )
     if not unknowns.zonals:
         reading.notes.add(
             "Longitude alone cannot see the zonals; they keep the reference's values."

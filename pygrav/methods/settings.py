@@ -25,7 +25,7 @@ CHOICES = {
     "components": COMPONENTS,
     "kinetic": ("default", "paper"),
     "noise": ("auto", "white", "equal"),
-    "empirical": ("auto", "none", "bias", "revolution"),
+    "empirical": ("auto", "none", "bias", "arc", "revolution"),
 }
 
 

@@ -176,7 +176,7 @@ def _kinks(track: Track) -> Ints:
     excess = differentiation.differences(seconds, track.position, _ORDER) / gain[:, None]
     step = (seconds[_ORDER:] - seconds[:-_ORDER]) / _ORDER
     # The most that short waves of the field can displace a low orbit between such epochs.
-    gravity = 2e-5 * step**2 * np.minimum(step / 30, 1) ** 2 + 1e-5
+    gravity = 2e-5 * step**2 * np.minimum(step / 30, 1) ** 2 + 2e-4
     size = norm(excess)
     if (size < gravity).all():
         return np.zeros(0, dtype=np.int64)

@@ -11,6 +11,7 @@ from pygrav.solve.arcs import Functional, Group
 from pygrav.solve.checkpoint import Checkpoint
 from pygrav.solve.iteration import Descent, System
 from pygrav.solve.noise import NoiseModel, estimate_noise
+from pygrav.solve.omission import is_omitted, looks_omitted
 from pygrav.solve.pools import Pool
 from pygrav.solve.sampling import by_group, noise_stretches
 from pygrav.solve.shard import WORKING_TOLERANCE, Entry, Shard
@@ -57,6 +58,8 @@ class Adjustment:
         self.solution = np.zeros((unknowns.degree + 1) ** 2)
         self.noise: dict[Group, NoiseModel] = {}
         self.convergence: list[float] = []
+        self.aliased = False
+        """Whether signal above the degree outweighs the noise; see `omission`."""
         self.entries = self._catalogue()
         self._reweighted_at: list[Floats] = []
         self._system: System | None = None
@@ -180,22 +183,44 @@ class Adjustment:
         before, share = self.entries, self.system.determined / self.redundancy
         scales = _arc_scales(self.pool.update(Shard.edited))
         self.entries = self._catalogue()
-        self.noise = dict(self.noise)
-        for group, members in by_group(self.entries).items():
-            rows = sum(entry.used for entry in members) * len(group.components)
-            free = sum(entry.redundancy for entry in members) * max(1 - share, 1e-3)
-            self.noise[group] = estimate_noise(
-                noise_stretches(self.pool, members, scales),
-                coloured=self._kind == "auto" and share * _REDUNDANCY_FOR_COLOUR < 1,
-                inflation=rows / max(free, 1.0),
-            )
-        self.pool.update(Shard.weighted, self.noise, scales)
-        self.entries, self._system = self._catalogue(), None
+        noise = self._noise_models(scales, share)
+        # The first weights of differenced positions can be far off, and would feign a colour.
+        floored = any(model.floor for model in noise.values())
+        if floored and not self._reweighted_at:
+            noise = {group: model.whitened for group, model in noise.items()}
+        elif len(self._reweighted_at) == floored and self._omitted(noise, scales):
+            self.aliased = True
+            self.pool.update(Shard.weighted_by_area)
+            noise = self._noise_models(scales, share)
+        self.pool.update(Shard.weighted, noise, scales)
+        self.noise, self.entries, self._system = noise, self._catalogue(), None
         self._reweighted_at.append(self.solution)
         self._signal = float((self.solution * self.system.product(self.solution)).sum())
         self._first_norm = np.sqrt(self._signal)
         lost = sum(entry.used for entry in before) - sum(entry.used for entry in self.entries)
         return lost > 1e-4 * self.redundancy or len(self.entries) > 1.02 * len(before)
+
+    def _noise_models(self, scales: list[list[float]], share: float) -> dict[Group, NoiseModel]:
+        """`share` is the part of the redundancy that the coefficients take."""
+        noise = dict(self.noise)
+        coloured = self._kind == "auto" and share * _REDUNDANCY_FOR_COLOUR < 1 and not self.aliased
+        for group, members in by_group(self.entries).items():
+            rows = sum(entry.used for entry in members) * len(group.components)
+            free = sum(entry.redundancy for entry in members) * max(1 - share, 1e-3)
+            noise[group] = estimate_noise(
+                noise_stretches(self.pool, members, scales),
+                coloured=coloured,
+                floored=not self.aliased,
+                inflation=rows / max(free, 1.0),
+            )
+        return noise
+
+    def _omitted(self, noise: dict[Group, NoiseModel], scales: list[list[float]]) -> bool:
+        groups = by_group(self.entries).items()
+        if not all(looks_omitted(noise[g], members, self.unknowns.degree) for g, members in groups):
+            return False
+        self.pool.update(Shard.weighted, {g: model.whitened for g, model in noise.items()}, scales)
+        return is_omitted(self.pool, self.functional)
 
 
 def _arc_scales(sigmas: list[list[tuple[Group, float]]]) -> list[list[float]]:

@@ -17,6 +17,8 @@ Functional = tuple[int, float, float, bool]
 """Degree, GM, radius, and whether the gradient is meant rather than the potential."""
 
 _GM = 3.986e14
+# The prior standard deviation of a tied parameter, over that of an observation.
+_TIE_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Arc:
     nuisance: Floats
     """(parameters, n, S)"""
     nuisance_names: tuple[str, ...]
+    tied: tuple[str, ...] = ()
+    """Parameters that the field resembles. A loose prior keeps their mean over arcs near zero."""
     covariance: Floats | None = None
     """(n·S, width): each row's variance, then its covariances with the rows before it."""
     node_seconds: Floats | None = None
@@ -131,13 +135,16 @@ class Arc:
         self, noise: NoiseModel, stages: list[tuple[bands.Band, int]] | None = None
     ) -> least_squares.Arc:
         """The Rust core's form of the arc under a noise model; `stages` saves making them."""
+        variance = 1.0 if self.covariance is None else float(self.covariance[:, 0].min())
+        tie = 1 / (_TIE_SIGMAS * noise.series[0].sigma * self.scale * np.sqrt(variance))
+        ties = [tie * (name in self.tied) for name in self.nuisance_names]
         return least_squares.Arc(
             stages or self.stages(),
             self.covariance,
             noise.floor,
             [(series.sigma * self.scale, series.reflections) for series in noise.series],
             self.used_rows,
-            contiguous(self.nuisance).ravel(),
+            (contiguous(self.nuisance).ravel(), ties),
         )
 
 

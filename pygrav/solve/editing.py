@@ -77,7 +77,8 @@ def _without_outliers(
 ) -> tuple[Arc, Floats, float]:
     for round_ in range(_CAREFUL_ROUNDS + 1):
         places = np.flatnonzero(arc.used)
-        whitened = compiled.fit(residuals.ravel())[1].reshape(-1, len(arc))[:, places]
+        rows = compiled.fit(residuals.ravel())[1][: residuals.size]
+        whitened = rows.reshape(-1, len(arc))[:, places]
         found = np.unique(np.concatenate([outlying(series) for series in whitened]))
         if not len(found):
             break

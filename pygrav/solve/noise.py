@@ -26,6 +26,14 @@ class SeriesNoise:
     sigma: float = 1.0
     reflections: tuple[float, ...] = ()
 
+    def spectrum(self, points: int) -> Floats:
+        """The power at `points` + 1 frequencies from zero to Nyquist's; its mean is sigma²."""
+        taps, variance = np.ones(1), self.sigma**2
+        for k in self.reflections:
+            taps = np.append(taps, 0) + k * np.append(0, taps[::-1])
+            variance *= 1 - k * k
+        return variance / (np.abs(np.fft.rfft(taps, 2 * points)) ** 2 + 1e-300)
+
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -38,6 +46,11 @@ class NoiseModel:
     def order(self) -> int:
         """The longest memory of a series, in epochs."""
         return max(len(series.reflections) for series in self.series)
+
+    @property
+    def whitened(self) -> "NoiseModel":
+        """The same levels without their colour."""
+        return NoiseModel(tuple(SeriesNoise(series.sigma) for series in self.series), self.floor)
 
 
 @dataclass(frozen=True)
@@ -58,9 +71,11 @@ class Stretch:
         return values.reshape(self.residuals.shape), determinant
 
 
-def estimate_noise(stretches: Sequence[Stretch], *, coloured: bool, inflation: float) -> NoiseModel:
+def estimate_noise(
+    stretches: Sequence[Stretch], *, coloured: bool, floored: bool, inflation: float
+) -> NoiseModel:
     """The model of a group. `inflation` makes up for the variance that the fit has absorbed."""
-    floor = _likeliest_floor(stretches[:: 1 + len(stretches) // 4])
+    floor = _likeliest_floor(stretches[:: 1 + len(stretches) // 4]) if floored else 0.0
     series = stretches[0].residuals.shape[1]
     # An unused epoch between stretches keeps their ends from being taken for neighbours.
     gap, unused = np.zeros((1, series)), np.zeros(1, dtype=bool)

@@ -79,7 +79,7 @@ def order_blocks(
             zonal.append((arc.compile(model, stages), arc.points, skip, weight))
             # Zonals repeat every revolution, so a long arc's parameters take from them what they
             # would take in a short one. Other orders change from one revolution to the next.
-            bare = replace(arc, nuisance=arc.nuisance[:0]) if skip else arc
+            bare = replace(arc, nuisance=arc.nuisance[:0], nuisance_names=()) if skip else arc
             others.append((bare.compile(model, stages), arc.points, skip, weight))
     blocks = least_squares.order_blocks(functional, zonal, (0, 1))
     for first in range(1, functional[0] + 1, 128):  # In parts, to hear Ctrl-C.

@@ -20,6 +20,7 @@ from pygrav.solve.noise import NoiseModel, SeriesNoise
 WORKING_TOLERANCE = 1e-6
 """Of the operator inside the iterations; refinement against `ACCURATE` removes its error."""
 ACCURATE = 1e-10
+_ROUGH = 1e-4
 
 Noise = Mapping[Group, NoiseModel]
 Pick = tuple[int, int, slice]
@@ -154,14 +155,16 @@ class Shard:
             pieces.append((replace(piece, **copies), residuals[epochs].copy()))
         return pieces
 
-    def product(self, vector: Floats) -> Floats:
-        """The normal matrix times `vector`."""
-        return least_squares.normal_product(self.operator, self.compiled, vector)
+    def product(self, vector: Floats, functional: Functional | None = None) -> Floats:
+        """The normal matrix times `vector`; roughly, for a `functional` of another degree."""
+        operator = self._operator(_ROUGH, functional) if functional else self.operator
+        return least_squares.normal_product(operator, self.compiled, vector)
 
-    def right_side(self) -> tuple[Floats, float]:
+    def right_side(self, functional: Functional | None = None) -> tuple[Floats, float]:
         """The right side of the normal equations for the residuals, and their square sum."""
         residuals = [values.ravel() for values in self.residuals]
-        return least_squares.right_side(self.operator, self.compiled, residuals)
+        operator = self._operator(_ROUGH, functional) if functional else self.operator
+        return least_squares.right_side(operator, self.compiled, residuals)
 
     def square_sum(self) -> float:
         """The weighted square sum of the post-fit residuals."""
@@ -218,6 +221,20 @@ class Shard:
             made = self._keeping("operator", "stages")
         shard = replace(self, arcs=arcs, residuals=residuals, _made=made)
         return shard, [(arc.group, sigma) for arc, _, sigma in pieces]
+
+    def weighted_by_area(self) -> tuple["Shard", None]:
+        """With white variances that grow as tracks crowd together towards the poles."""
+        arcs = []
+        for arc in self.arcs:
+            crowding = 1 / np.maximum(np.cos(np.radians(arc.place[:, 0], dtype=float)), 0.05)
+            crowding = np.repeat(crowding, len(arc.group.components))[:, None]
+            if arc.covariance is None or arc.covariance.shape[1] == 1:
+                covariance = crowding if arc.covariance is None else crowding * arc.covariance
+            else:
+                covariance = arc.covariance.copy()
+                covariance[:, :1] += model_for(arc, self.noise).floor * crowding
+            arcs.append(replace(arc, covariance=covariance))
+        return replace(self, arcs=arcs, _made=self._keeping("operator", "stages")), None
 
     def weighted(self, noise: Noise, scales: Sequence[Sequence[float]]) -> tuple["Shard", None]:
         """Under new noise models, with the `scales` of each shard's arcs."""

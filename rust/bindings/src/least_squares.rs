@@ -81,9 +81,10 @@ impl Arc {
         floor: f64,
         filters: Vec<(f64, Vec<f64>)>,
         kept: PyReadonlyArray1<bool>,
-        nuisance: Input,
+        nuisance: (Input, Vec<f64>),
     ) -> PyResult<Self> {
         let stages: Vec<_> = stages.iter().map(|(band, lanes)| (band.0.clone(), *lanes)).collect();
+        let (nuisance, ties) = nuisance;
         let (kept, nuisance, series) = (kept.as_slice()?, nuisance.as_slice()?, filters.len());
         let size = stages.iter().try_fold(None, |size, (band, lanes)| {
             let fits =
@@ -94,7 +95,7 @@ impl Arc {
             size == Some(Some(kept.len())) && !kept.is_empty(),
             "the stages do not fit together",
         )?;
-        let whole = kept.len().is_multiple_of(series) && nuisance.len().is_multiple_of(kept.len());
+        let whole = kept.len().is_multiple_of(series) && nuisance.len() == ties.len() * kept.len();
         require(whole, "the series or the nuisance columns do not fit the rows")?;
         let factor = covariance.map(|c| band_factor(py, &c, floor, kept)).transpose()?;
         let predictor = |(s, (sigma, reflections)): (usize, &(f64, Vec<f64>))| {
@@ -106,9 +107,10 @@ impl Arc {
                 factor,
                 filters.iter().enumerate().map(predictor).collect(),
                 nuisance,
+                &ties,
             )
         });
-        Ok(Self { inner, parameters: nuisance.len() / kept.len() })
+        Ok(Self { inner, parameters: ties.len() })
     }
 
     #[getter]

@@ -11,7 +11,7 @@ use crate::{Band, BandFactor, Predictor};
 pub type Stage = (Shared<Band>, usize);
 
 /// Observations come epoch after epoch, with one number per series. Whitened ones come series
-/// after series.
+/// after series, and then one pseudo-observation for each tied parameter.
 pub struct Arc {
     stages: Vec<Stage>,
     factor: Option<BandFactor>,
@@ -21,6 +21,7 @@ pub struct Arc {
     /// How each basis vector is made from the nuisance columns.
     recipes: Vec<Vec<f64>>,
     rows: usize,
+    tied: usize,
 }
 
 /// Buffers that one thread reuses from arc to arc.
@@ -37,22 +38,30 @@ pub struct Fit {
 }
 
 impl Arc {
-    /// `nuisance` holds columns of partials, which are eliminated. There is at least one stage
-    /// and one predictor.
+    /// `nuisance` holds columns of partials, which are eliminated. `ties` has, for each, the
+    /// reciprocal of its prior standard deviation, or zero. There is at least one stage and one
+    /// predictor.
     pub fn new(
         stages: Vec<Stage>,
         factor: Option<BandFactor>,
         predictors: Vec<Predictor>,
         nuisance: &[f64],
+        ties: &[f64],
     ) -> Self {
         let rows = stages.last().map_or(0, |(band, lanes)| band.rows() * lanes);
-        let mut arc =
-            Self { stages, factor, predictors, basis: Vec::new(), recipes: Vec::new(), rows };
-        let count = nuisance.len() / rows;
+        let (count, tied) = (ties.len(), ties.iter().filter(|tie| **tie > 0.0).count());
+        let (basis, recipes) = (Vec::new(), Vec::new());
+        let mut arc = Self { stages, factor, predictors, basis, recipes, rows, tied };
+        let mut pseudo_row = rows;
         let length = |values: &[f64]| values.iter().map(|x| x * x).sum::<f64>().sqrt();
         for (k, column) in nuisance.chunks_exact(rows).enumerate() {
             let mut scratch = Scratch { values: column.to_vec(), spare: Vec::new() };
             let mut along = dispatch(Whiten { arc: &arc, scratch: &mut scratch });
+            if ties[k] > 0.0 {
+                // No earlier column has an entry in this row, so the projection stays right.
+                scratch.values[pseudo_row] = ties[k];
+                pseudo_row += 1;
+            }
             let size = length(&scratch.values).hypot(length(&along));
             // Gram-Schmidt needs a second round when columns are nearly dependent.
             let again = dispatch(Project { arc: &arc, values: &mut scratch.values });
@@ -75,6 +84,11 @@ impl Arc {
 
     pub fn rows(&self) -> usize {
         self.rows
+    }
+
+    /// The number of whitened rows, with the pseudo-observations.
+    pub fn whitened_rows(&self) -> usize {
+        self.rows + self.tied
     }
 
     pub fn series(&self) -> usize {
@@ -179,7 +193,7 @@ impl<T: Element> Kernel for Whiten<'_, T> {
             (0..arc.series()).for_each(|s| spare.extend(values[s..].iter().step_by(arc.series())));
         }
         values.clear();
-        values.resize(arc.rows, T::ZERO);
+        values.resize(arc.whitened_rows(), T::ZERO);
         let series = spare.chunks_exact(epochs).zip(values.chunks_exact_mut(epochs));
         for (predictor, (input, out)) in arc.predictors.iter().zip(series) {
             predictor.apply(l, input, out);
@@ -206,6 +220,7 @@ impl Kernel for Unwhiten<'_> {
         for (predictor, (input, out)) in arc.predictors.iter().zip(series) {
             predictor.transpose(l, input, out);
         }
+        values.truncate(arc.rows);
         if arc.series() == 1 {
             std::mem::swap(values, spare);
         } else {

@@ -57,8 +57,8 @@ impl Normals<'_> {
         mut proceed: impl FnMut() -> Result<(), E>,
     ) -> Result<(), E> {
         let (whitened, unknowns) = (arc.fit(residuals, 0).whitened, self.index.len());
-        let blocks = (arc.rows() * functional.layout().size()).div_ceil(block_size);
-        let (height, mut block) = (arc.rows().div_ceil(blocks), Vec::new());
+        let blocks = (whitened.len() * functional.layout().size()).div_ceil(block_size);
+        let (height, mut block) = (whitened.len().div_ceil(blocks), Vec::new());
         for (start, whitened) in (0..).step_by(height).zip(whitened.chunks(height)) {
             let rows = whitened.len();
             design_block(functional, arc, points, start..start + rows, &mut block);

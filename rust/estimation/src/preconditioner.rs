@@ -36,12 +36,14 @@ pub fn order_blocks(
         let (mut block, panels) = (vec![0.0; size * size], size.div_ceil(8));
         for (sample, columns) in samples.iter().zip(&columns) {
             let epochs = sample.arc.rows() / sample.arc.series();
-            let rows = (epochs - sample.skip) * sample.arc.series();
+            let rows = sample.arc.whitened_rows() - sample.skip * sample.arc.series();
             design.resize(parts * rows * panels, Eight::ZERO);
             columns.order(m, |first, cosine, sine| {
                 let mut out = design[(first - m) / 8..].iter_mut().step_by(panels);
                 for part in &[cosine, sine][..parts] {
-                    for series in sample.arc.reduce(part, scratch).chunks_exact(epochs) {
+                    let (data, tied) = sample.arc.reduce(part, scratch).split_at(sample.arc.rows());
+                    tied.iter().zip(&mut out).for_each(|(x, out)| *out = *x);
+                    for series in data.chunks_exact(epochs) {
                         series[sample.skip..].iter().zip(&mut out).for_each(|(x, out)| *out = *x);
                     }
                 }
