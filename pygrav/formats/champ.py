@@ -13,7 +13,7 @@ from pygrav.errors import PygravError, warn
 from pygrav.formats.batch import Batch, ReadOptions, Skipped, orbit_frame
 from pygrav.formats.source import Source
 from pygrav.formats.text import excerpt
-from pygrav.time import shifted, to_gps
+from pygrav.time import to_gps
 
 _HEAD = 1 << 16
 _ORBIT_START = re.compile(r"^ORBIT.*\n(?=[ \d+-]{17}|\s*\Z)", re.MULTILINE)
@@ -154,7 +154,8 @@ def _epoch(line: str) -> np.datetime64:
     second = float(line[21:31])
     if not (1990 <= year < 2100 and 0 <= second <= 61):
         raise ValueError
-    return shifted(np.datetime64(datetime.datetime(year, month, day, hour, minute)), second)[()]
+    start = np.datetime64(datetime.datetime(year, month, day, hour, minute), "ns")
+    return start + np.timedelta64(round(second * 1e9), "ns")
 
 
 def _frame(times: Times, values: Floats, *names: str) -> pl.DataFrame:

@@ -118,7 +118,7 @@ def _ranging(file: Level1bFile, records: np.ndarray, sound: np.ndarray, name: st
     named = re.search(r"GRACE ([A-D])\b", file.header.get("satellite name", ""))
     follow_on = named[1] in "CD" if named else epochs(records)[0] > np.datetime64("2018-01-01")
     first, second = ("grace-c", "grace-d") if follow_on else ("grace-a", "grace-b")
-    columns = {"time": epochs(records)}
+    columns: dict[str, np.ndarray] = {"time": epochs(records)}
     measured = _reals(records, "measured")
     correction = _reals(records, "light_time") + _reals(records, "antenna")
     for k, quantity in enumerate(("range", "range_rate", "range_acceleration")):

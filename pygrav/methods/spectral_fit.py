@@ -87,8 +87,8 @@ def fit(
         ]
         # A QR factor, not normals: the loose constraints make their condition too poor.
         size = len(shared_sigma)
-        factors = [np.linalg.qr(rest, "r") for rest, _, _ in reduced]
-        factor = np.linalg.qr(np.vstack([*factors, np.eye(size + 1)[:size]]), "r")
+        factors = [_triangle(rest) for rest, _, _ in reduced]
+        factor = _triangle(np.vstack([*factors, np.eye(size + 1)[:size]]))
         root = np.linalg.inv(factor[:size, :size])
         solution = np.r_[-root @ factor[:size, size], 1.0]
         residuals = np.concatenate([rest[:-own] @ solution for rest, _, _ in reduced])
@@ -101,6 +101,10 @@ def fit(
     daily = np.array([back @ solution for _, _, back in reduced]) * daily_sigma
     units = scale[own:-1]
     return Fit(-solution[:size] * units, np.linalg.norm(root, axis=1) * units, daily, weights)
+
+
+def _triangle(values: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(values, mode="r"))
 
 
 def _eliminate(values: Floats, own: int) -> tuple[Floats, Floats, Floats]:

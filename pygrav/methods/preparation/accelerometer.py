@@ -30,7 +30,7 @@ _JPL_FLAGS = {
     "accelerometer: filled-in data": 0b1000_0000,
 }
 # GRACE-FO's transformed product replaces its degraded readings; modelled forces come last.
-_RANK = {"act1b": -2, "acc1b": -1, "graz": 1}
+_RANK = {"ach1b": -3, "act1b": -2, "acc1b": -1, "graz": 1}
 # m/s² from one sample to the next: ten times the step at the edge of the Earth's shadow.
 _HARMLESS_SPIKE = 5e-7
 
@@ -105,7 +105,7 @@ def _readings(
 ) -> tuple[Floats, Bools]:
     time, raw = frame["time"].to_numpy(), columns(frame, "ax", "ay", "az")
     screen = Screen(len(time), tally, counted=(time >= times[0]) & (time <= times[-1]))
-    if frame["product"][0] in ("acc1b", "act1b"):
+    if frame["product"][0] in ("acc1b", "act1b", "ach1b"):
         screen.remove_flagged(frame, _JPL_FLAGS)
     firings = load_firings(lake, satellite, time)
     screen.remove("accelerometer: during a manoeuvre", firings.in_manoeuvre(time))

@@ -124,7 +124,7 @@ def _optional(frame: pl.DataFrame, screen: Screen, rule: str, *names: str) -> Fl
         return None
     values = columns(frame, *names)
     if any(frame[name].has_nulls() for name in names):
-        screen.remove(rule, np.isnan(values).any(axis=1))
+        screen.remove(rule, np.isnan(values.sum(axis=1)))
     return values
 
 
