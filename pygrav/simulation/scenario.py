@@ -117,6 +117,11 @@ class Instrument(Section):
     enabled: bool = True
     step: Step | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _switch(cls, table: Any) -> Any:
+        return {"enabled": table} if isinstance(table, bool) else table
+
 
 class OrbitInstrument(Instrument):
     """The orbit product, with noise on the Earth-fixed axes."""
@@ -177,13 +182,13 @@ class Instruments(Section):
     orbit: OrbitInstrument = OrbitInstrument()
     ranging: Ranging = Ranging()
     accelerometer: Accelerometer = Accelerometer()
-    attitude: Annotated[Attitude | None, Removable] = None
+    attitude: Attitude | None = None
 
 
 class Gap(Section):
     """Missing data: from `day` (days after the start), or `count` times at random."""
 
-    minutes: PositiveFloat
+    minutes: float = Field(gt=0, le=1e7)
     day: float | None = Field(default=None, ge=0)
     count: int | None = Field(default=None, ge=0, le=100_000)
     satellites: Annotated[tuple[Name, ...], Listed] = ()
@@ -282,6 +287,8 @@ class Scenario(Instruments):
             raise ValueError(f"satellites, pairs: the name {min(twice)} is used twice")
         if self.days * 86400 < 2 * self.step:
             raise ValueError("days: the mission is shorter than two steps")
+        if self.flight_step < 0.1:
+            raise ValueError("step: all steps must be multiples of one interval of 0.1 s or more")
         used = {f"gaps.{i}.satellites": gap.satellites for i, gap in enumerate(self.gaps)}
         used["instruments"] = tuple(self.instruments)
         used["recovery.satellites"] = self.recovery.satellites if self.recovery else ()

@@ -92,6 +92,8 @@ def test_other_spellings_read_the_same(saved, old, new):
         ("pair-energy", "guess", "recovery.method: should be 'energy', "),
         ("2020-03-25", "03/04/2020", "start: "),
         ("2020-03-25", "2020", "start: "),
+        ("[ranging]", "[ranging]\nstep = 0.101", "step: all steps must be multiples"),
+        ("[ranging]", "[recovery.dynamic]\narc = 3\n[ranging]", "recovery.dynamic: the dynamic"),
         ("[truth]", "[truth", "line 5"),
         ("days = 1.5", "days = 1.5\nDays = 2", "given twice"),
         ("pairs.grace", 'pairs."../x"', "a name has only letters"),

@@ -88,7 +88,7 @@ def test_a_drag_free_satellite_reports_zeros_unless_it_has_no_accelerometer(flow
     assert values(noisy, "acceleration", "champ", ACCELERATION).std() == pytest.approx(
         1e-9, rel=0.05
     )
-    assert flown(single(accelerometer={"enabled": False})).satellites("acceleration") == []
+    assert flown(single(accelerometer=False)).satellites("acceleration") == []
 
 
 @pytest.mark.parametrize(("altitude", "drag_free"), [(500, True), (380, False)])

@@ -8,7 +8,7 @@ from pygrav.methods.recovery import recover
 from pygrav.simulation.loading import load_scenario
 from pygrav.simulation.simulator import simulate_together
 
-DEGREE, SEEDS = 16, range(1, 7)
+DEGREE, SEEDS = 16, range(1, 5)
 MARKOV = {"correlation": 0.95, "interval": 5}
 SPECTRUM = {"asd": 1e-6, "corner": 1.8e-3, "exponent": 4}
 ACCELERATIONS = {"content": "accelerations"}

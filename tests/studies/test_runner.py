@@ -86,6 +86,19 @@ def test_only_what_changed_is_done_again(work, tmp_path):
     assert work["solved"][4:] == ["a"]
 
 
+def test_dask_workers_give_the_same_study(work, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    scenario = small(sweep={"satellites.champ.inclination": [87, 89]})
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        spread = run(scenario, out=tmp_path / "spread", scheduler=cluster.scheduler_address)
+    assert work == {"flights": 0, "solved": []}
+    alone = run(scenario, out=tmp_path / "alone")
+    assert list(spread.summary["geoid_error_m"]) == pytest.approx(
+        list(alone.summary["geoid_error_m"])
+    )
+
+
 def test_an_interrupted_simulation_is_completed(work, tmp_path, monkeypatch):
     wanted = run(small(), out=tmp_path / "whole").summary["geoid_error_m"][0]
     fly = simulator.fly
