@@ -1,4 +1,4 @@
-"""Progress and remarks on standard error. Library calls are silent unless `shown` is active."""
+"""Progress and remarks on standard error. Library calls are silent outside `show_progress`."""
 
 import sys
 import time
@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 @contextmanager
-def shown(enabled: bool = True) -> Iterator[None]:
+def show_progress(enabled: bool = True) -> Iterator[None]:
     """Show the progress of pygrav calls made inside the block."""
     global _shown
     before, _shown = _shown, enabled

@@ -57,7 +57,7 @@ def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and a non-zero exit."""
     try:
-        with warnings.catch_warnings(), progress.shown():
+        with warnings.catch_warnings(), progress.show_progress():
             warnings.simplefilter("default", PygravWarning)
             warnings.showwarning = _print_warning
             build_app()(args=arguments, prog_name="pygrav")

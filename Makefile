@@ -1,0 +1,53 @@
+# Every target sets up what it needs: a virtual environment in .venv and a release build.
+PYTHON ?= python3
+BIN := .venv/bin
+RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: demo test lint bench studies install-check wheel clean
+
+demo: .venv/built
+	$(BIN)/pygrav run grace-demo --out out/demo
+
+test: .venv/built .venv/extra-test
+	cargo test --release --locked --workspace --exclude pygrav-bindings
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/built .venv/extra-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	$(BIN)/mypy
+
+# Regenerates docs/performance.md. ONLY="operator recovery" measures just those sections anew.
+bench: .venv/built .venv/extra-bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benchmarks/run.py $(ONLY)
+
+# The full-size studies of docs/studies.md.
+studies: .venv/built
+	for name in champ-methods grace-range grace-realistic two-pairs whu-gm-05 step-1994; do \
+		$(BIN)/pygrav run $$name --out out/$$name || exit 1; \
+	done
+
+wheel: .venv/bin/maturin
+	$(BIN)/maturin build --release --locked --out dist
+
+install-check: wheel
+	PYTHON=$(PYTHON) scripts/check_install.sh
+
+clean:
+	rm -rf .venv target dist out pygrav/_core*.so
+
+.venv/bin/maturin:
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet 'maturin>=1.9,<2'
+
+.venv/built: .venv/bin/maturin pyproject.toml $(RUST)
+	$(BIN)/maturin develop --release --locked --quiet
+	touch $@
+
+.venv/extra-%: .venv/bin/maturin pyproject.toml
+	$(BIN)/maturin develop --release --locked --quiet --extras $*
+	touch $@

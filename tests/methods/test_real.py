@@ -1,0 +1,39 @@
+"""Real Swarm and GRACE data."""
+
+import pytest
+from support.loops import PAIR
+
+import pygrav
+
+
+@pytest.fixture(scope="module")
+def swarm(data, tmp_path_factory):
+    lake = tmp_path_factory.mktemp("swarm")
+    pygrav.ingest([data / "tracking/swarm-a-2019-09"], lake=lake)
+    return lake
+
+
+@pytest.mark.parametrize(
+    ("method", "end", "limit"),
+    [("acceleration", None, 0.01), ("acceleration", "2019-09-10", 0.035), ("energy", None, 0.025)],
+)
+def test_swarm_is_close_to_ggm05s(data, swarm, method, end, limit):
+    result = pygrav.recover(swarm, method=method, satellites="swarm-a", degree=40, end=end)
+    other = data / "models/GGM05S.gfc.gz"
+    assert pygrav.compare(result.model, other, min_degree=3, max_degree=30).geoid_rms_m < limit
+    # A mistaken tide system would put 2.7 cm into C20.
+    assert pygrav.compare(result.model, other, max_degree=2).geoid_rms_m < 0.015
+
+
+def test_the_grace_day_tells_a_good_reference_from_an_old_one(data, tmp_path):
+    pygrav.ingest([data / "tracking/grace-l1b-2014-01-15"], lake=tmp_path)
+    residuals = []
+    for reference in (data / "models/GGM05C.gfc.gz", "EGM96"):
+        record = pygrav.recover(
+            tmp_path, method="pair-energy", satellites=PAIR, degree=8, reference=reference
+        ).record
+        assert record["data"]["used"] > 0.9 * 17280
+        assert any("no accelerometer" in note for note in record["notes"])
+        residuals.append(record["groups"]["grace-a+grace-b pair-energy"]["rms_postfit"])
+    assert residuals[0] < 0.015
+    assert residuals[1] > 20 * residuals[0]
