@@ -100,8 +100,8 @@ def measure() -> str:
         "## Grids",
         "",
         "EGM96 to degree 360 on a global 0.1° grid (6.5 million nodes), best of three. pyshtools "
-        "runs its Fortran code on one core; pygrav and ducc0 use all. Ratios above 1 favour pygrav. "
-        "ducc0 is also pyshtools' optional backend for spheres; it has no transform on an ellipsoid.",
+        "runs its Fortran code on one core; pygrav and ducc0 use all. Ratios above 1 favour "
+        "pygrav. ducc0 is also pyshtools' optional backend for spheres; it has no ellipsoid.",
         "",
         "| work | pygrav (s) | peer | peer (s) | ratio | ratio of CPU time |",
         "|---|---|---|---|---|---|",

@@ -268,7 +268,7 @@ def propagate(
         defined = values[~np.isnan(values)]
         span = f"{defined.min():.3g} to {defined.max():.3g} {wanted.unit}; " if defined.size else ""
         undefined = values.size - defined.size
-        remark = f"undefined (NaN) at {undefined} places near the equator" if undefined else ""
+        remark = f"undefined (NaN) near the equator, {undefined} in all" if undefined else ""
         print(f"{name}: {span}{remark}".rstrip("; "))
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -91,22 +90,28 @@ def plot_triangle(model: ModelLike, *, errors: bool = False, ax: Axes | None = N
     c, s = (field.sigma_c, field.sigma_s) if errors else (field.c, field.s)
     if c is None or s is None:
         raise PygravError(f"{field.name or 'the model'} has no standard deviations")
-    sizes = _positive(np.abs(np.hstack([s[:, :0:-1], c])))
+    sizes = np.log10(_positive(np.abs(np.hstack([s[:, :0:-1], c]))))
     sizes[:2] = np.nan
     known = sizes[~np.isnan(sizes)]
     # A few huge or chance near-zero values would otherwise take up the whole scale.
-    low, high = np.percentile(known, [2, 99.5]) if known.size else (1e-16, 1e-15)
+    low, high = np.percentile(known, [2, 99.5]) if known.size else (-16, -15)
     edge = field.degree + 0.5
     image = ax.imshow(
         sizes,
-        norm=LogNorm(low, max(high, 10 * low)),
+        vmin=low,
+        vmax=max(high, low + 0.1),
         cmap="viridis",
         extent=(-edge, edge, edge, -0.5),
         aspect="auto",
         interpolation="nearest",
     )
-    label = "Standard deviation" if errors else "Absolute value"
-    ax.figure.colorbar(image, ax=ax, label=f"{label} (dimensionless)", extend="both")
+    bar = ax.inset_axes((1.03, 0, 0.035, 1))
+    ax.figure.colorbar(
+        image,
+        cax=bar,
+        label=f"log₁₀ of {'σ' if errors else 'the size'} (dimensionless)",
+        extend="both",
+    )
     ax.xaxis.set_major_formatter(FuncFormatter(lambda order, _: f"{abs(order):.0f}"))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

@@ -4,40 +4,60 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from pygrav.analysis.comparison import Comparison
 from pygrav.errors import PygravError
 from pygrav.files import PathLike, atomic_output
 from pygrav.reporting import curves
 from pygrav.reporting.maps import plot_map
+from pygrav.reporting.style import legend_columns
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Drawing = Callable[[Axes], object]
-CHART = (5.6, 3.9)
-MAP = (5.6, 2.9)
-"""Sizes in inches, small enough for the lettering to stay legible on a telephone."""
 
 
-def render(
-    drawings: Sequence[Drawing], size: tuple[float, float] = CHART, kind: str = "png"
-) -> bytes:
+class Panel(NamedTuple):
+    """The size of a plot and its margins, in inches. A layout engine would double the time."""
+
+    width: float
+    height: float
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+
+# Small enough for the lettering to stay legible on a telephone.
+CHART = Panel(5.6, 3.9, left=0.9, right=0.2, bottom=0.55, top=0.22)
+MAP = Panel(5.6, 2.8, left=0.5, right=0.9, bottom=0.35, top=0.35)
+_LEGEND_ROW = 0.19
+
+
+def render(drawings: Sequence[Drawing], panel: Panel = CHART, kind: str = "png") -> bytes:
     """An image of the drawings, two to a row, each on axes of its own."""
     rows, columns = -(-len(drawings) // 2), min(len(drawings), 2)
-    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
-    extra = 0.0
-    for place, draw in enumerate(drawings, 1):
-        ax = figure.add_subplot(rows, columns, place)
+    figure = Figure()
+    axes = [figure.add_axes((0, 0, 1, 1)) for _ in drawings]
+    for draw, ax in zip(drawings, axes, strict=True):
         draw(ax)
-        legend = ax.get_legend()
-        entries = len(legend.get_texts()) if legend else 0
-        extra = max(extra, 0.095 * entries * (entries > 5))
-    figure.set_figheight((size[1] + extra) * rows)
+    below = max(map(_room_for_legend, axes))
+    height = panel.height + below
+    figure.set_size_inches(panel.width * columns, height * rows)
+    inner = panel.width - panel.left - panel.right, panel.height - panel.bottom - panel.top
+    for place, ax in enumerate(axes):
+        left = place % 2 * panel.width + panel.left
+        bottom = (rows - 1 - place // 2) * height + panel.bottom + below
+        # A colour bar beside a chart takes its room from the axes, as it does in a map's margin.
+        width = inner[0] - (0.75 if ax.child_axes and panel is CHART else 0)
+        box = Bbox.from_bounds(left, bottom, width, inner[1])
+        ax.set_position(box.transformed(figure.dpi_scale_trans - figure.transFigure))
     buffer = io.BytesIO()
     options: dict[str, Any] = {"pil_kwargs": {"quality": 88}} if kind == "webp" else {}
     with warnings.catch_warnings():
@@ -46,13 +66,20 @@ def render(
     return buffer.getvalue()
 
 
-def save(drawings: Sequence[Drawing], path: PathLike, size: tuple[float, float] = CHART) -> None:
+def _room_for_legend(ax: Axes) -> float:
+    legend = ax.get_legend()
+    labels = [text.get_text() for text in legend.get_texts()] if legend else []
+    columns = legend_columns(labels)
+    return 0.15 + _LEGEND_ROW * -(-len(labels) // columns) if columns else 0.0
+
+
+def save(drawings: Sequence[Drawing], path: PathLike, panel: Panel = CHART) -> None:
     """Write the drawings in the format that the suffix of `path` names."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise PygravError(f"{path}: end the name of a plot in .png, .svg or .pdf")
     with atomic_output(path) as scratch:
-        scratch.write_bytes(render(drawings, size, kind))
+        scratch.write_bytes(render(drawings, panel, kind))
 
 
 def save_comparison(comparisons: Sequence[Comparison], path: PathLike) -> None:
@@ -66,9 +93,9 @@ def save_comparison(comparisons: Sequence[Comparison], path: PathLike) -> None:
     save(drawings, path)
 
 
-def map_of(grid: "xr.DataArray") -> Drawing:
+def map_of(grid: "xr.DataArray", limit: float | None = None) -> Drawing:
     """The drawing of one map."""
-    return lambda ax: plot_map(grid, ax=ax)
+    return lambda ax: plot_map(grid, limit=limit, ax=ax)
 
 
 def save_maps(grids: "xr.Dataset", path: PathLike) -> None:

@@ -66,7 +66,7 @@ def plot_map(grid: "xr.DataArray", *, limit: float | None = None, ax: Axes | Non
 
 def _scale(known: Floats, unit: str, limit: float | None) -> tuple[Normalize, str, float, str]:
     if not known.size:
-        return Normalize(0, 1), "viridis", 1.0, unit
+        return Normalize(0, 1), "YlOrRd", 1.0, unit
     if limit or known.min() < 0 < known.max() or not known.any():
         reach = limit or float(np.percentile(np.abs(known), 99.5)) or 1.0
         factor, unit = readable_unit(reach, unit)
@@ -74,7 +74,7 @@ def _scale(known: Floats, unit: str, limit: float | None) -> tuple[Normalize, st
     low, high = np.percentile(known, [0.5, 99.5])
     factor, unit = readable_unit(max(abs(low), abs(high)), unit)
     scale = LogNorm if high > 30 * low > 0 else Normalize
-    return scale(low * factor, high * factor), "viridis", factor, unit
+    return scale(low * factor, high * factor), "YlOrRd", factor, unit
 
 
 def _edges(nodes: Floats) -> tuple[float, float]:

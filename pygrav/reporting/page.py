@@ -46,6 +46,11 @@ def join(*parts: Html) -> Html:
     return Html("\n".join(part for part in parts if part))
 
 
+def stack(*parts: Html) -> Html:
+    """Parts that share one column."""
+    return Html(f"<div>{join(*parts)}</div>")
+
+
 def columns(*parts: Html) -> Html:
     """Parts side by side where the window is wide enough."""
     return Html(f'<div class="columns">{join(*parts)}</div>' if any(parts) else "")
@@ -132,7 +137,7 @@ def shown(value: object) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+        return f"{value:,.0f}" if 99.95 <= abs(value) < 1e9 or not value else f"{value:#.3g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(str, value)) or "–"
     return str(value)

@@ -32,7 +32,9 @@ def component_units(run: str, lake: PathLike) -> dict[str, str]:
     rows = opened.scan("residuals", run=run).select(pl.col("component").unique())
     units = {}
     for component in sorted(rows.collect(engine="streaming")["component"]):
-        named = (groups[name]["unit"] for name in sorted(groups, key=len) if component in name)
+        # A group is named for its satellite and its component, or "position" for all three axes.
+        kinds = (component, "position")
+        named = (g["unit"] for k in kinds for n, g in groups.items() if f" {n}".endswith(f" {k}"))
         units[component] = next(named, "SI units")
     return units
 
@@ -72,9 +74,11 @@ def plot_residuals_by_time(
         values[series["bin"].to_numpy()] = factor * series["rms"].to_numpy()
         ax.plot(middles, values, marker=".", markersize=2, **look)
     _scale_to(ax, table["rms"])
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    return finish(ax, "GPS time", f"Post-fit RMS ({unit})")
+    locator = dates.AutoDateLocator(minticks=2, maxticks=7)
+    layout = "%H:%M" if last - first < 2 * 86_400 else "%d %b" if last - first < 2e7 else "%Y-%m"
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.DateFormatter(layout))
+    label = f"GPS time, from {np.datetime64(first, 's').astype('datetime64[D]')}"
+    return finish(ax, label, f"Post-fit RMS ({unit})")
 
 
 def plot_residuals_by_orbit(
@@ -138,10 +142,20 @@ def plot_residual_spectrum(
         ax.loglog(series["frequency"], series["postfit"], **look)
     if table.is_empty():
         ax.text(0.5, 0.5, "no stretch is long enough", ha="center", transform=ax.transAxes)
+    elif revolution := _orbital_frequency(run, lake):
+        ax.axvline(revolution, color="0.3", linestyle=":", linewidth=1, label="once a revolution")
     key = Line2D([], [], color="0.2", alpha=0.3, linewidth=0.8, label="before the fit")
     return finish(
         ax, "Frequency (Hz)", f"Spectral density ({readable_unit(1, unit)[1]}/√Hz)", (key,)
     )
+
+
+def _orbital_frequency(run: str, lake: PathLike) -> float | None:
+    """In Hz, from how fast the argument of latitude grows in the first rows."""
+    rows = Lake(lake).scan("residuals", run=run).head(2000).collect()
+    rows = rows.filter(pl.col("satellite") == pl.first("satellite")).unique("time").sort("time")
+    turns = pl.col("argument_of_latitude").diff() % 360 / 360
+    return rows.select((turns / pl.col("time").diff().dt.total_nanoseconds()).median() * 1e9).item()
 
 
 def _chosen(run: str, lake: PathLike, component: Components) -> tuple[list[str], str]:

@@ -89,6 +89,7 @@ def _subtitle(record: sections.Record, model: GravityModel) -> str:
         f"Degree {model.degree}",
         settings.get("method") and f"{settings['method']} method",
         ", ".join(settings.get("satellites") or ()),
+        " to ".join(str(settings[key])[:10] for key in ("start", "end") if settings.get(key)),
         f"pygrav {record.get('version', '')}".strip(),
         f"solved {str(record.get('created', ''))[:10]}",
     ]
@@ -96,12 +97,13 @@ def _subtitle(record: sections.Record, model: GravityModel) -> str:
 
 
 def _headline(record: sections.Record, comparison: Comparison) -> Html:
-    data, span = record.get("data") or {}, f"degrees 2–{comparison.max_degree}"
+    data, span = record.get("data") or {}, f"to degree {comparison.max_degree}"
     figures = {
-        f"geoid RMS to {comparison.other.name}, {span}": measure(comparison.geoid_rms_m, "m")
+        f"geoid RMS against {comparison.other.name}, {span}": measure(comparison.geoid_rms_m, "m")
     }
     if comparison.error_rms_m is not None:
-        figures[f"formal geoid error, {span}"] = measure(comparison.error_rms_m, "m")
+        rough = ", from order blocks" if record.get("formal_errors") == "order blocks" else ""
+        figures[f"formal geoid error {span}{rough}"] = measure(comparison.error_rms_m, "m")
     if data.get("observations"):
         share = data.get("rejected", 0) / data["observations"]
         figures[f"observations used; {share:.2%} rejected"] = page.shown(data.get("used"))
@@ -151,9 +153,6 @@ def _settings(record: sections.Record, model: GravityModel) -> Html:
     }
     inputs = record.get("inputs") or ()
     return page.join(
-        page.columns(
-            page.settings_table(record.get("settings") or {}, "Recovery"),
-            page.settings_table(constants, "Model"),
-        ),
+        sections.settings_tables(record, page.settings_table(constants, "Model")),
         page.folded(f"Input files ({len(inputs):,})", page.table((), ([name] for name in inputs))),
     )

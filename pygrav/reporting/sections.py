@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from pygrav.analysis.comparison import Comparison
@@ -15,11 +17,11 @@ from pygrav.model import GravityModel
 from pygrav.reporting import curves, page, residuals
 from pygrav.reporting.figures import map_of
 from pygrav.reporting.page import Html
-from pygrav.reporting.style import measure, readable_unit
+from pygrav.reporting.style import readable_unit
 
 Record = Mapping[str, Any]
 _TOTALS = ("observations", "used", "rejected", "arcs")
-_FEW_OBSERVATIONS = 40_000
+_AXES = ("radial", "colatitude", "longitude", "along-track", "cross-track")
 
 
 def _step(model: GravityModel) -> float:
@@ -41,17 +43,15 @@ def field_maps(model: GravityModel) -> Html:
     return page.columns(*maps)
 
 
-def difference_map(comparison: Comparison, quantity: str = "geoid") -> Html:
+def difference_map(
+    comparison: Comparison, quantity: str = "geoid", limit: float | None = None
+) -> Html:
     """A quantity of the model minus that of the other, on the ellipsoid."""
     model, other = comparison.model, comparison.other
     lowest = comparison.min_degree
     grid = synthesize(model, quantity, grid=_step(model), subtract=other, min_degree=lowest)
-    low, high = (measure(float(v), grid.units) for v in (grid.min(), grid.max()))
-    caption = (
-        f"{comparison.difference.name}, degrees {lowest} to {comparison.max_degree}. "
-        f"On the ellipsoid it runs from {low} to {high}."
-    )
-    return page.world_map(map_of(grid), caption)
+    caption = f"{comparison.difference.name} on the ellipsoid, degrees {lowest} to {model.degree}."
+    return page.world_map(map_of(grid, limit), caption)
 
 
 def comparison_table(comparisons: Sequence[Comparison]) -> Html:
@@ -74,6 +74,13 @@ def triangles(model: GravityModel, comparison: Comparison) -> Html:
     if model.sigma_c is not None:
         shown.append((model, True, f"{model.errors.capitalize()} errors of the coefficients."))
     shown.append((comparison.difference, False, f"Differences to {comparison.other.name}."))
+    sigma_c, sigma_s = comparison.model.sigma_c, comparison.model.sigma_s
+    if sigma_c is not None and sigma_s is not None:
+        difference = comparison.difference
+        c = difference.c / np.where(sigma_c > 0, sigma_c, np.inf)
+        s = difference.s / np.where(sigma_s > 0, sigma_s, np.inf)
+        caption = "Differences over errors. Above 0.5 on this scale, they exceed 3σ."
+        shown.append((replace(difference, c=c, s=s), False, caption))
     return page.columns(*(triangle(*arguments) for arguments in shown))
 
 
@@ -86,7 +93,17 @@ def levelling_table(validations: Sequence[Validation]) -> Html:
     """Statistics at GPS/levelling benchmarks."""
     titles = ("Model", "Benchmarks", "Mean (m)", "Std. dev. (m)", "Minimum (m)", "Maximum (m)")
     rows = [[v.model, v.count, v.mean_m, v.std_m, v.min_m, v.max_m] for v in validations]
-    return page.table(titles, rows)
+    about = page.paragraph("h − H minus the height anomaly. The mean is mostly the datum's offset.")
+    return page.join(about, page.table(titles, rows)) if rows else Html("")
+
+
+def settings_tables(record: Record, *more: Html) -> Html:
+    """The settings of the recovery, beside those of its forces and `more`."""
+    settings = dict(record.get("settings") or {})
+    forces = page.settings_table(settings.pop("background", {}), "Background forces")
+    for key in settings.keys() & {"start", "end"}:
+        settings[key] = str(settings[key]).removesuffix(".000000000")
+    return page.columns(page.settings_table(settings, "Recovery"), page.stack(forces, *more))
 
 
 def data_tables(record: Record) -> Html:
@@ -128,18 +145,19 @@ def solver_parts(run: str, lake: PathLike, record: Record) -> Html:
 
 
 def residual_charts(run: str, lake: PathLike, record: Record, *, brief: bool = False) -> list[Html]:
-    """Residuals by time, frequency and, unless `brief`, place; one set for each unit."""
-    by_unit = defaultdict(list)
+    """Residuals by time, frequency and, unless `brief`, place; the axes of a vector go together."""
+    kinds = defaultdict(list)
     for component, unit in residuals.component_units(run, lake).items():
-        by_unit[unit].append(component)
-    used = (record.get("data") or {}).get("used", 0)
-    cell = 5.0 if used > _FEW_OBSERVATIONS else 10.0
+        kinds[unit if component in _AXES else component].append(component)
+    # The finest cells that the ground track still fills.
+    count = max((group["count"] for group in (record.get("groups") or {}).values()), default=0)
+    cell = 2.5 if count > 200_000 else 5.0 if count > 30_000 else 10.0
 
     def drawn(plot: Any, ax: Axes, **options: Any) -> None:
         plot(run, lake=lake, ax=ax, **options)
 
     parts = []
-    for names in by_unit.values():
+    for names in kinds.values():
         charts = [
             (residuals.plot_residuals_by_time, "Residuals by time."),
             (residuals.plot_residual_spectrum, "Residuals by frequency, by Welch's method."),

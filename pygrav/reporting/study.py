@@ -61,9 +61,12 @@ def write_study_report(
     ]
     with progress.task("Drawing the report", len(cases)) as advance:
         plots, charts = _overview(Path(out).parent, comparisons)
+        # Maps of errors of like size share a colour scale, so that they can be compared by eye.
+        sizes = [comparison.geoid_rms_m for comparison in comparisons]
+        limit = 3 * max(sizes) if len(sizes) > 1 and max(sizes) < 5 * min(sizes) else None
         details = []
         for case, comparison in zip(cases[:_MOST_CASES_IN_DETAIL], comparisons, strict=False):
-            details.append(_case(case, comparison))
+            details.append(_case(case, comparison, limit))
             advance()
         if len(cases) > len(details):
             details.append(page.paragraph("`pygrav report` makes the page of any further case."))
@@ -77,8 +80,7 @@ def write_study_report(
     which = f"lowest geoid error of {len(cases)} cases: {best.model.name}"
     figures = {which if len(cases) > 1 else "geoid error": measure(best.geoid_rms_m, "m")}
     if best.error_rms_m is not None:
-        figures["its formal error"] = measure(best.error_rms_m, "m")
-    figures["its degree"] = str(best.max_degree)
+        figures[f"its formal error, to degree {best.max_degree}"] = measure(best.error_rms_m, "m")
     page.write_page(out, title, subtitle, page.key_figures(figures), parts)
     return plots
 
@@ -119,13 +121,16 @@ def _swept(summary: pl.DataFrame) -> list[str]:
 
 
 def _summary(summary: pl.DataFrame) -> Html:
-    table = summary.select("case", *_swept(summary), "method", "degree")
+    table = summary.select("case")
     for column, (title, unit) in _RESULTS.items():
         values = summary[column].cast(pl.Float64)
         # True and formal errors are read side by side, so they share their unit.
         sizes = summary["geoid_error_m"] if unit == "m" else values
         factor, unit = readable_unit(sizes.drop_nulls().sort()[0] if unit else 1.0, unit)
         table = table.with_columns((values * factor).alias(f"{title} ({unit})" if unit else title))
+    # As text, settings keep all their digits. They come last, since the names repeat them.
+    settings = summary.select(*_swept(summary), "method", "degree").cast(pl.String)
+    table = table.hstack(settings)
     remarks = [
         f"{row['case']}: {text}"
         for row in summary.iter_rows(named=True)
@@ -158,41 +163,40 @@ def _sweep_charts(summary: pl.DataFrame) -> list[Html]:
     if any(family[key].is_duplicated().any() for family in families):
         return []
 
+    values, errors = summary[key].to_numpy(), summary["geoid_error_m"].to_numpy()
+    factor, unit = readable_unit(errors.max(), "m")
+
     def draw(ax: Axes) -> None:
         for family, colour in zip(families, colours(len(families)), strict=True):
             label = ", ".join(f"{name.split('.')[-1]} {family[name][0]}" for name in rest)
-            true, formal = family["geoid_error_m"], family["formal_geoid_error_m"]
+            true, formal = factor * family["geoid_error_m"], factor * family["formal_geoid_error_m"]
             ax.plot(family[key], true, "o-", color=colour, label=literal(label or "true error"))
             ax.plot(family[key], formal, "--", color=colour, linewidth=1)
         ax.plot([], [], "--", color="0.3", linewidth=1, label="formal error")
-        values, errors = summary[key].to_numpy(), summary["geoid_error_m"].to_numpy()
         if values.max() > 30 * values.min() > 0:
             ax.set_xscale("log")
         if errors.max() > 10 * errors.min() > 0:
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=0)
-        finish(ax, literal(key), "Geoid error (m)")
+        finish(ax, literal(key), f"Geoid error ({unit})")
 
     return [page.chart(draw, f"Geoid error against {key}.")]
 
 
-def _case(case: StudyCase, comparison: Comparison) -> Html:
+def _case(case: StudyCase, comparison: Comparison, limit: float | None) -> Html:
     record = Lake(case.lake).run_record(case.run)
     more = page.join(
         page.columns(*sections.residual_charts(case.run, case.lake, record, brief=True)),
         sections.data_tables(record),
         sections.solver_parts(case.run, case.lake, record),
-        page.columns(
-            page.settings_table(record.get("settings") or {}, "Recovery"),
-            page.settings_table(case.settings, "Set for this case"),
-        ),
+        sections.settings_tables(record, page.settings_table(case.settings, "Set for this case")),
     )
     return page.join(
         page.heading(case.name),
         page.notes(record.get("notes") or ()),
         page.columns(
-            sections.difference_map(comparison),
+            sections.difference_map(comparison, limit=limit),
             sections.triangle(comparison.difference, False, "True errors of the coefficients."),
         ),
         page.folded("Residuals, data, solver and settings", more),

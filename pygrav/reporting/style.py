@@ -58,17 +58,20 @@ def measure(value: float, unit: str) -> str:
     return f"{scaled:,.0f} {shown}" if abs(scaled) >= 999.5 else f"{scaled:.3g} {shown}".strip()
 
 
+def legend_columns(labels: list[str]) -> int:
+    """The columns of a legend below the axes; 0 if it is short enough to hide no curve inside."""
+    return max(min(76 // (max(map(len, labels)) + 7), 4), 1) if len(labels) > 5 else 0
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, extra: tuple[Artist, ...] = ()) -> Axes:
     """Label the axes, add a grid, and a legend if there are labelled curves or `extra` keys."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     handles = [*ax.get_legend_handles_labels()[0], *extra]
-    if len(handles) > 5:
-        # Inside the axes, a long legend would hide the curves that it names.
-        wide = max(len(str(handle.get_label())) for handle in handles) > 22
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
-        ax.legend(handles=handles, fontsize="small", ncols=3 - wide, frameon=False, **place)
+    if columns := legend_columns([str(handle.get_label()) for handle in handles]):
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.16)}
+        ax.legend(handles=handles, fontsize="small", ncols=columns, frameon=False, **place)
     elif handles:
         ax.legend(handles=handles, fontsize="small")
     return ax

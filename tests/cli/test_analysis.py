@@ -6,7 +6,9 @@ import pytest
 import xarray as xr
 from support.models import as_text, random_model
 
+from pygrav import harmonics
 from pygrav.formats.models import load_model
+from pygrav.solve.normals import Normals
 
 
 @pytest.fixture(autouse=True)
@@ -89,3 +91,20 @@ def test_a_mistake_gets_one_message_and_no_file(cli, tmp_path, command, message)
     assert (outcome.code, outcome.out, outcome.err.count("\n")) == (1, "", 1)
     assert message in outcome.err
     assert not list(tmp_path.iterdir())
+
+
+def test_propagate_reads_saved_normals(cli, tmp_path):
+    reference = random_model(4)
+    index = np.flatnonzero(harmonics.labels(4)[0] >= 2)
+    # Each coefficient is known to 1e-9, and the residuals give σ₀ = 2.
+    count = len(index) + 100
+    Normals(1e18 * np.eye(len(index)), 0.0 * index, 400.0, count, index, reference, 4).save("n.npz")
+    (tmp_path / "p.csv").write_text("lat,lon\n0,10\n")
+    outcome = cli("propagate", "n.npz", "--points", "p.csv", "--out", "e.csv")
+    assert "sigma_current_east: undefined (NaN) near the equator, 1 in all" in outcome.out
+    expected = reference.radius * 2e-9 * np.sqrt(5 + 7 + 9)
+    assert pl.read_csv("e.csv")["sigma_geoid"][0] == pytest.approx(expected, rel=3e-3)
+    blocks = "--grid", 10, "--block-means", "--quantity", "current_north", "--plot", "e.png"
+    assert cli("propagate", "n.npz", *blocks, "--out", "e.gdf").code == 0
+    assert (tmp_path / "e.gdf").read_text().count(" 9999999999.0\n") == 1 + 2 * 36
+    assert (tmp_path / "e.png").exists()

@@ -43,7 +43,9 @@ def test_cumulative_curves_end_at_the_total_and_name_their_unit(ax):
 
 def test_the_triangle_has_sines_on_the_left(ax):
     drawn = curves.plot_triangle(MODEL, ax=ax).images[0].get_array()
-    assert (drawn[5, 12 - 3], drawn[5, 12 + 3]) == (abs(MODEL.s[5, 3]), abs(MODEL.c[5, 3]))
+    np.testing.assert_allclose(
+        10 ** drawn[5, [12 - 3, 12 + 3]], np.abs([MODEL.s, MODEL.c])[:, 5, 3]
+    )
     with pytest.raises(PygravError, match="no standard deviations"):
         curves.plot_triangle("GRS80", errors=True, ax=ax)
 
@@ -83,7 +85,7 @@ def test_odd_labels_and_a_difference_of_zero_can_be_drawn():
         lambda ax: curves.plot_triangle(same[0].difference, ax=ax),
         lambda ax: plot_map(synthesize(MODEL, "geoid", subtract=MODEL, grid=30), ax=ax),
     ]
-    assert render(drawings, (4, 3)).startswith(b"\x89PNG")
+    assert render(drawings).startswith(b"\x89PNG")
     assert [label.strip() for label in seen[:3]] == [r"\$\frac\$", "_hidden", "重力"]
 
 

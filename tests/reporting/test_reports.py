@@ -85,7 +85,7 @@ class Page(HTMLParser):
 def test_the_page_of_a_run_has_its_parts_and_keeps_names_as_text(run_page):
     page = Page(run_page)
     page.check_inert()
-    assert (page.tags.count("h2"), page.tags.count("img")) == (8, 17)
+    assert (page.tags.count("h2"), page.tags.count("img")) == (8, 18)
     assert page.text.count(MARKUP) >= 7
     for text in (RUN, measure(compare(MODEL, TRUTH).geoid_rms_m, "m"), "3,599", "0.123456"):
         assert text in page.text
@@ -150,9 +150,9 @@ def test_residuals_by_place_and_orbit_show_the_worse_hemisphere(lake):
 
 
 def test_the_spectrum_has_the_level_of_white_noise(lake):
-    before, after = (
-        line.get_ydata() for line in drawn(residuals.plot_residual_spectrum, lake).lines
-    )
+    *spectra, revolution = drawn(residuals.plot_residual_spectrum, lake).lines
+    before, after = (line.get_ydata() for line in spectra)
+    assert revolution.get_xdata()[0] == pytest.approx(1 / 5600)
     assert np.sqrt(np.mean(after**2)) == pytest.approx(SIGMA * np.sqrt(5 * 60), rel=0.1)
     assert np.median(before / after) == pytest.approx(50)
     with pytest.raises(PygravError, match=r"has radial \(m/s²\)"):

@@ -67,7 +67,7 @@ def _words(lines: pl.Series, comma: str) -> pl.Series:
 
 
 def _parsed(words: pl.Series, keyed: bool) -> tuple[pl.Series, Floats]:
-    """Each line's first word in lower case, and the values of its words; NaN where there is no number."""
+    """Each line's first word in lower case, and its words as numbers or NaN."""
     flat = words.explode()
     filled = (flat.str.len_bytes() > 0).fill_null(False).to_numpy()
     row = np.repeat(np.arange(len(words)), words.list.len().clip(1).to_numpy())[filled]
