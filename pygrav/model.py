@@ -1,5 +1,6 @@
 """A gravity field as fully normalised spherical harmonic coefficients."""
 
+import gzip
 import math
 import re
 from dataclasses import dataclass, replace
@@ -165,12 +166,13 @@ class GravityModel:
         return harmonics.gradient(self.vector, self.gm, self.radius, points)
 
     def write(self, path: PathLike) -> None:
-        """Write an ICGEM file from which every digit comes back. Notes become header comments."""
+        """Write an ICGEM file with every digit, and the notes as comments; gzipped if ``.gz``."""
         degrees, orders = np.tril_indices(self.degree + 1)
         columns = [values[degrees, orders].tolist() for values in self._arrays().values()]
         layout = "gfc %5d %5d" + " %24.16e" * len(columns) + "\n"
         rows = zip(degrees.tolist(), orders.tolist(), *columns, strict=True)
-        with atomic_output(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+        opener: Any = gzip.open if str(path).lower().endswith(".gz") else open
+        with atomic_output(path) as scratch, opener(scratch, "wt", encoding="utf-8") as file:
             file.write(self._icgem_header())
             file.writelines(layout % row for row in rows)
 

@@ -56,7 +56,8 @@ def test_a_written_model_comes_back_to_the_last_bit_here_and_in_pyshtools(tmp_pa
     assert np.array_equal(back.vector, model.vector)
     assert np.array_equal(back.sigma_s, model.sigma_s)
     assert (back.notes[0], back.notes[-1]) == (notes[0], notes[-1])
-    peer = SHGravCoeffs.from_file(tmp_path / "m.gfc", format="icgem", errors="formal")
+    model.write(tmp_path / "m.gfc.gz")
+    peer = SHGravCoeffs.from_file(str(tmp_path / "m.gfc.gz"), format="icgem", errors="formal")
     assert (peer.gm, peer.r0) == (model.gm, model.radius)
     assert np.array_equal(peer.coeffs, [model.c, model.s])
 

@@ -214,8 +214,8 @@ class _Errors:
         _, order, sine = harmonics.labels(self.model.degree)
         starts = np.flatnonzero(np.diff(2 * order + sine, prepend=-1))
         runs = [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
-        angles = np.outer(order[starts], np.radians(grid.longitude))
-        angles = angles + np.pi / 2 * ((quantity.name in _EASTWARD) - 1.0 * sine[starts, None])
+        phases = np.pi / 2 * ((quantity.name in _EASTWARD) - 1.0 * sine[starts, None])
+        angles = phases + order[starts, None] * np.radians(grid.longitude)
         waves = np.cos(angles) * np.sinc(order[starts, None] * width / 360)
 
         variances = np.empty((len(grid.latitude), len(grid.longitude)))

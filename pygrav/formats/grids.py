@@ -95,6 +95,7 @@ def _write_gdf(grid: "xr.Dataset", path: Path) -> None:
         "modelname": "-".join(about["model"].replace("_of_head", "").split()) or "unnamed",
         "max_used_degree": about["max_degree"],
         "min_used_degree": about.get("min_degree", 0),
+        "gaussian_radius": f"{about.get('smoothing_km', 0.0)} km",
         "tide_system": about["tide_system"],
         "functional": functional,
         "unit": unit,

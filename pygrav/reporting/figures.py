@@ -36,7 +36,7 @@ class Panel(NamedTuple):
 
 # Small enough for the lettering to stay legible on a telephone.
 CHART = Panel(5.6, 3.9, left=0.9, right=0.2, bottom=0.55, top=0.22)
-MAP = Panel(5.6, 2.8, left=0.5, right=0.9, bottom=0.35, top=0.35)
+MAP = Panel(5.6, 2.8, left=0.5, right=1.0, bottom=0.35, top=0.35)
 _LEGEND_ROW = 0.19
 
 
@@ -55,7 +55,7 @@ def render(drawings: Sequence[Drawing], panel: Panel = CHART, kind: str = "png")
         left = place % 2 * panel.width + panel.left
         bottom = (rows - 1 - place // 2) * height + panel.bottom + below
         # A colour bar beside a chart takes its room from the axes, as it does in a map's margin.
-        width = inner[0] - (0.75 if ax.child_axes and panel is CHART else 0)
+        width = inner[0] - (0.95 if ax.child_axes and panel is CHART else 0)
         box = Bbox.from_bounds(left, bottom, width, inner[1])
         ax.set_position(box.transformed(figure.dpi_scale_trans - figure.transFigure))
     buffer = io.BytesIO()

@@ -43,6 +43,8 @@ def readable_unit(size: float, unit: str) -> tuple[float, str]:
         return 1.0, unit
     if unit == "m" and size >= 0.01:
         return 100.0, "cm"
+    if unit == "arcsec":
+        return 1e3, "mas"
     if unit == "mGal":
         return (1e3, "µGal") if size < 0.1 else (1.0, unit)
     if unit in ("m", "m/s", "m/s²"):
@@ -60,7 +62,7 @@ def measure(value: float, unit: str) -> str:
 
 def legend_columns(labels: list[str]) -> int:
     """The columns of a legend below the axes; 0 if it is short enough to hide no curve inside."""
-    return max(min(76 // (max(map(len, labels)) + 7), 4), 1) if len(labels) > 5 else 0
+    return max(min(86 // (max(map(len, labels)) + 7), 4), 1) if len(labels) > 5 else 0
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, extra: tuple[Artist, ...] = ()) -> Axes:

@@ -47,11 +47,10 @@ def assemble(
     where = terms["degree"][fixed], terms["order"][fixed]
     for array, name in zip(arrays, _VALUES, strict=True):
         array[where] = terms[name][fixed]
-    c, s, sigma_c, sigma_s = arrays
+    c, s = arrays[:2]
+    sigma_c, sigma_s = arrays[2:] if terms["sigma_c"].any() else (None, None)
     gm, radius = _constants(file, header, c, gm, radius)
     stem = re.sub(r"(?i)(\.(gz|zip|gfc|txt|csv|dat|shm|grgs|ascii))+$", "", PurePath(file).name)
-    if not terms["sigma_c"].any():
-        sigma_c = sigma_s = None
     name = header.name or stem
     model = GravityModel(
         c, s, gm, radius, header.tide_system, name, sigma_c, sigma_s, header.errors, header.notes
