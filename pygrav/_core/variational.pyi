@@ -35,8 +35,8 @@ class Filter:
     ) -> tuple[Floats, Smoother]:
         """Innovations, shaped like `observed` (observations, columns).
 
-        Changes (steps, satellites, k, 6); targets (steps, satellites, k); means (steps, satellites, 3,
-        leading columns).
+        Changes (steps, satellites, k, 6); targets (steps, satellites, k);
+        means (steps, satellites, 3, leading columns).
         """
     def transfer(self, stride: int) -> Iterator[tuple[int, int, Floats]]:
         """The first node, the end node and the matrix of each block."""

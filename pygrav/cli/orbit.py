@@ -47,7 +47,7 @@ def fit_orbit(
     start: Annotated[str | None, Option(help="The first epoch or day, GPS time.")] = None,
     end: Annotated[str | None, Option(help="The first epoch or day that is left out.")] = None,
     empirical: Annotated[
-        str, Option(help="Accelerations estimated per arc: auto, none, bias or revolution.")
+        str, Option(help="Empirical accelerations: auto, none, bias, arc or revolution.")
     ] = "auto",
     calibration: Annotated[Path | None, Option(help="A file of accelerometer values.")] = None,
     **dynamic: Any,

@@ -22,7 +22,7 @@ class Antenna:
     valid_from: np.datetime64
     valid_until: np.datetime64
     offset: Floats
-    """(2, 3) from the centre of mass, in the IGS body frame: z to the Earth, x to the sunny side."""
+    """(2, 3) from the centre of mass, in the IGS body frame: z to the Earth, x sunward."""
     nadir: Floats
     """Angles from the z axis, in radians."""
     variation: Floats

@@ -1,6 +1,7 @@
 """GPS receivers on the simulated satellites."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -133,7 +134,7 @@ class _Receiver:
     ) -> tuple[Bools, Bools]:
         """A channel keeps its satellite while it is in view, then takes the highest free one."""
         tracked, acquired = np.zeros((2, len(sender)), dtype=bool)
-        for first, end in zip(bounds[:-1], bounds[1:], strict=True):
+        for first, end in pairwise(bounds):
             rows = first + np.argsort(-up[first:end])
             in_view = dict(
                 zip(sender.prn[rows][visible[rows]].tolist(), rows[visible[rows]], strict=True)

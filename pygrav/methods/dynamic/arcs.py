@@ -42,7 +42,7 @@ class Member:
     sensed: Sensed | None
 
 
-@dataclass
+@dataclass(eq=False)
 class Arc:
     """The data of an arc, and what fitting has made of them so far."""
 
@@ -64,7 +64,6 @@ class Arc:
     rejected: dict[str, Bools] = field(default_factory=dict)
     passes: dict[str, Ints] = field(default_factory=dict)
     slips: dict[str, int] = field(default_factory=dict)
-    prefit: dict[str, Floats] = field(default_factory=dict)
     variation: Floats | None = None
     """What a time-variable reference adds to the packed field at the time of this arc."""
     own_field: Floats | None = None
@@ -88,7 +87,11 @@ def load_arcs(reader: Reader) -> list[Arc]:
     arcs: list[Arc] = []
     longest = np.timedelta64(round(reader.setup.options.arc_hours * 3600), "s")
     for formation, rates in reader.formations():
-        spans = list(_spans(formation, longest))
+        spans = [
+            span
+            for span in _spans(formation, longest)
+            if all(_observed(tracking, *span) for tracking in formation)
+        ]
         if not spans:
             raise PygravError(
                 f"{' and '.join(t.name for t in formation)}: no stretch of tracking is long enough"
@@ -100,6 +103,12 @@ def load_arcs(reader: Reader) -> list[Arc]:
         for span in spans:
             arcs.append(_arc(reader, len(arcs), formation, rates, *span))
     return arcs
+
+
+def _observed(tracking: Tracking, first: np.datetime64, last: np.datetime64) -> bool:
+    """Whether thinning has left enough to fix an orbit."""
+    data = (records for records in (tracking.positions, tracking.tracks) if records)
+    return any(len(np.unique(records.between(first, last).time)) > 2 for records in data)
 
 
 def _spans(
@@ -131,7 +140,7 @@ def _arc(
 ) -> Arc:
     from scipy.interpolate import CubicSpline
 
-    spacing = reader.setup.spacing
+    spacing = reader.setup.spacing(ranging=rates is not None)
     count = max(variational.NODES, int(np.ceil(seconds(last, first) / spacing)) + 1)
     nodes = shifted(first, spacing * np.arange(count))
     members = tuple(

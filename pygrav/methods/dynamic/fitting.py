@@ -97,10 +97,7 @@ class Fit:
 
     def converge(self, noise: Noise) -> bool:
         """Step until nothing changes. Tells whether that point came."""
-        for _ in range(_MOST_STEPS):
-            if not self.lost and self.step(noise):
-                return True
-        return False
+        return any(not self.lost and self.step(noise) for _ in range(_MOST_STEPS))
 
     def keep(self) -> None:
         """Move the arc's states to the solution."""
@@ -184,7 +181,7 @@ def fitted(arcs: list[Arc], field: GravityModel, setup: Setup, noise: Noise) -> 
         if fit.converge(noise):
             yield fit
             continue
-        arcs[:] = [other for other in arcs if other is not arc]
+        arcs.remove(arc)
         if not arcs:
             raise PygravError(
                 f"no orbit fits {arc}; check the frame, units and time scale of the data, and"

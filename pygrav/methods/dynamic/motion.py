@@ -57,7 +57,7 @@ def linearise(
     force = earth.rotate_to_celestial(force)
     at = seconds(arc.events, arc.events[0])
     tensor = earth.matrix.swapaxes(1, 2) @ _gravity_gradient(field, fixed) @ earth.matrix
-    equations = variational.Variational(setup.spacing, at, tensor)
+    equations = variational.Variational(at[arc.nodes[1]], at, tensor)
 
     lasting: list[tuple[Floats, float]] = []
     blind = np.zeros(len(at) - 1, dtype=bool)
@@ -66,10 +66,10 @@ def linearise(
         lasting = _accelerometer(sensed, setup.options.accelerometer)
         near = np.convolve(~sensed.valid, np.ones(variational.NODES // 2 + 1), "same")
         blind = np.interp((at[:-1] + at[1:]) / 2, at[arc.nodes], near) > 0
-    kind = setup.empirical if setup.empirical != "auto" else "none" if sensed else "revolution"
+    kind = setup.empirical if setup.empirical != "auto" else "none" if sensed else "arc"
     piecewise = _empirical(position, velocity, kind)
 
-    interval = 3600 * (setup.options.empirical_hours or np.inf)
+    interval = 3600 * (setup.options.empirical_hours or (1.5 if kind == "revolution" else np.inf))
     piece = (at[:-1] // interval).astype(np.int64)
     parameters = np.tile(np.arange(len(lasting) + len(piecewise)), (len(piece), 1))
     parameters[:, len(lasting) :] += len(piecewise) * piece[:, None]
@@ -105,5 +105,5 @@ def _empirical(position: Floats, velocity: Floats, kind: str) -> list[tuple[Floa
     origin = axes[:, :, 2 if abs(axes[0, 1, 2]) < 0.9 else 0]
     angle = np.arctan2(origin[:, 2], origin[:, 0])
     waves = [np.ones(len(angle)), np.cos(angle), np.sin(angle)]
-    count = {"none": 0, "bias": 1, "revolution": 3}[kind]
+    count = {"none": 0, "bias": 1, "arc": 3, "revolution": 3}[kind]
     return [(axes[:, i] * wave[:, None], _EMPIRICAL[i]) for wave in waves[:count] for i in range(3)]

@@ -10,7 +10,6 @@ from typing import Any
 from pygrav.errors import PygravError
 
 KINDS = ("phase", "code", "position", "range-rate")
-ACCELEROMETER_MODELS = ("bias-scale", "bias", "fixed")
 FIELD_OPTIONS = ("eliminate_to", "guard_degrees", "max_passes", "orbits_out")
 """Those that mean nothing to an orbit fit."""
 _MAY_BE_ZERO = ("guard_degrees", "process_noise", "edit_threshold", "gps_step", "position_step")
@@ -49,7 +48,7 @@ class DynamicOptions:
         "bias-scale", "Accelerometer parameters per arc: bias-scale, bias or fixed."
     )
     empirical_hours: float | None = _option(
-        None, "Hours for which a set of empirical accelerations holds; the whole arc by default."
+        None, "Hours for which an empirical acceleration holds: the arc, or 1.5 for revolution."
     )
     gps_step: float = _option(30.0, "Least seconds between the GPS epochs used.")
     position_step: float | None = _option(
@@ -64,7 +63,7 @@ class DynamicOptions:
     edit_threshold: float = _option(
         5.0, "Reject residuals beyond this many standard deviations; 0 keeps all."
     )
-    max_passes: int = _option(8, "Most relinearisations about the improved field.")
+    max_passes: int = _option(10, "Most relinearisations about the improved field.")
     orbits_out: str | None = _option(None, "Folder for the fitted orbits, an SP3 file for each.")
 
     def __post_init__(self) -> None:
@@ -77,12 +76,16 @@ class DynamicOptions:
             else:
                 _check_number(entry.name, value, whole=entry.type in (int, int | None))
         object.__setattr__(self, "accelerometer", self.accelerometer.lower())
-        if self.accelerometer not in ACCELEROMETER_MODELS:
+        if self.accelerometer not in ("bias-scale", "bias", "fixed"):
             raise PygravError(
-                f"accelerometer: {self.accelerometer!r} is none of {', '.join(ACCELEROMETER_MODELS)}"
+                f"accelerometer: {self.accelerometer!r} is none of bias-scale, bias and fixed"
             )
         if not 0.25 <= self.arc_hours <= 240:
             raise PygravError(f"arc_hours must be from 0.25 to 240, not {self.arc_hours:g}")
+        if self.empirical_hours is not None and self.empirical_hours < 0.05:
+            raise PygravError(
+                f"empirical_hours must be at least 0.05, not {self.empirical_hours:g}"
+            )
         if self.eliminate_to and self.guard_degrees:
             raise PygravError("give only one of eliminate_to and guard_degrees")
         _ = self.kinds, self.antenna  # both refuse text that they cannot read

@@ -103,7 +103,7 @@ def fit_orbit(
             estimate_noise(arcs, field, setup, noise)
         results, residuals = Results(noise), []
         for fit in fitted(arcs, field, setup, noise):
-            residuals.append(results.add(fit))
+            residuals.append(results.add(fit, fit.solution.residuals))
             advance()
     if out is not None:
         write_sp3(out, results.orbits)

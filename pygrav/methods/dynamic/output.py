@@ -1,13 +1,14 @@
 """What fitted arcs leave behind: residuals, their statistics, and the orbits."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pygrav.arrays import norm
+from pygrav.arrays import Floats, norm
 from pygrav.files import PathLike
 from pygrav.formats.batch import orbit_frame
 from pygrav.formats.sp3_writer import write_sp3
@@ -33,8 +34,8 @@ class Results:
         self._orbits: dict[str, list[pl.DataFrame]] = defaultdict(list)
         self.counts: Counter[str] = Counter()
 
-    def add(self, fit: Fit) -> pl.DataFrame:
-        """Take in an arc, and return its rows for the lake's residuals."""
+    def add(self, fit: Fit, prefit: Mapping[str, Floats]) -> pl.DataFrame:
+        """Take in an arc, and return its rows for the lake's residuals; `prefit` is by group."""
         fit.keep()
         arc = fit.arc
         self.counts["arcs"] += 1
@@ -43,13 +44,13 @@ class Results:
         self.counts["manoeuvres or jumps found"] += int(starts.sum())
         for index, member in enumerate(arc.members):
             self._orbits[member.name].append(_orbit(arc, index, fit.setup.rotation))
-        return pl.concat(self._residuals(fit, block) for block in fit.blocks).sort(
-            "time", maintain_order=True
-        )
+        return pl.concat(
+            self._residuals(fit, block, prefit[block.group]) for block in fit.blocks
+        ).sort("time", maintain_order=True)
 
-    def _residuals(self, fit: Fit, block: Block) -> pl.DataFrame:
+    def _residuals(self, fit: Fit, block: Block, prefit: Floats) -> pl.DataFrame:
         arc, postfit = fit.arc, fit.solution.residuals[block.group]
-        prefit, rejected = arc.prefit.get(block.group, postfit), arc.rejected[block.group]
+        rejected = arc.rejected[block.group]
         before, after = prefit[~rejected], postfit[~rejected]
         self._sums[block.group] += len(after), before @ before, after @ after
         self.counts.update(observations=len(postfit), used=len(after), rejected=int(rejected.sum()))

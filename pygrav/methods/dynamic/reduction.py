@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
-from scipy.linalg import cho_factor, solve_triangular
+from scipy.linalg import cho_factor, eigh, solve_triangular
 from scipy.linalg.blas import dgemm, dsyrk
 
 from pygrav import harmonics
@@ -18,10 +19,12 @@ KAULA = 1e-5
 """Coefficients of degree n are about this over n²."""
 # Nodes in a block of the quadrature, and rows in a call of dsyrk.
 _STRIDE, _ROWS = 32, 1024
+# Rows that are compressed together, and the unknowns per row from which that pays.
+_STRETCH, _WORTH_COMPRESSING = 140, 6
 
 
 def coefficient_rows(fit: Fit, degree: int) -> Iterator[Floats]:
-    """How the innovations of `fit.solution` depend on the packed coefficients, in blocks of rows."""
+    """How the innovations of `fit.solution` depend on the packed coefficients, block by block."""
     points = np.stack([motion.earth_fixed for motion in fit.motions], axis=1)
     carried: Floats | None = None
     for first, end, matrix in fit.solution.filter.transfer(_STRIDE):
@@ -82,13 +85,12 @@ class Accumulator:
         solution = fit.solution
         beside = np.column_stack([solution.innovations, solution.basis])
         shape = beside.shape[1] + len(self.own), len(self.shared) + len(self.own)
-        products, done = np.zeros(shape[::-1], order="F"), 0
-        for shared, own in self._batches(fit):
+        products = np.zeros(shape[::-1], order="F")
+        for shared, own, rest in self._batches(coefficient_rows(fit, self.degree), beside):
             self._update(shared, 1.0)
-            left = np.hstack([beside[done : done + len(own)], own])
+            left = np.hstack([rest, own])
             products[: len(self.shared)] += dgemm(1.0, shared.T, left.T, trans_b=True)
             products[len(self.shared) :] += own.T @ left
-            done += len(own)
         vector, spanned, coupling = np.split(products.T, [1, beside.shape[1]])
         vector, own_vector = np.split(-vector[0], [len(self.shared)])
         coupling = coupling - spanned[:, len(self.shared) :].T @ spanned
@@ -96,7 +98,7 @@ class Accumulator:
         self._update(spanned[:, : len(self.shared)], -1.0)
         self.vector += vector
         self.square_sum += solution.square_sum + self._kaula @ own_now**2
-        self.count += done
+        self.count += len(beside)
         self.reduced += solution.eliminated
         if not len(self.own):
             return OwnDegrees(self.degree, self.own, own_now, coupling)
@@ -139,18 +141,41 @@ class Accumulator:
         if len(rows):
             dsyrk(sign, rows.T, 1.0, self._lower, lower=True, overwrite_c=True)
 
-    def _batches(self, fit: Fit) -> Iterator[tuple[Floats, Floats]]:
-        """The rows for the shared and the own degrees, many at a time. The memory is reused."""
-        shared, own = np.empty((_ROWS, len(self.shared))), np.empty((_ROWS, len(self.own)))
-        filled = 0
-        for block in coefficient_rows(fit, self.degree):
+    def _batches(self, blocks: Iterator[Floats], beside: Floats) -> Iterator[list[Floats]]:
+        """Rows of the shared degrees, the own degrees and `beside`. The memory is reused."""
+        widths = len(self.shared), len(self.own), beside.shape[1]
+        batch, filled = [np.empty((_ROWS, width)) for width in widths], 0
+        for block, extra in _compressed(blocks, beside):
             while len(block):
-                rows, block = block[: _ROWS - filled], block[_ROWS - filled :]
-                place = slice(filled, filled + len(rows))
-                np.take(rows, self.shared, axis=1, out=shared[place], mode="clip")
-                np.take(rows, self.own, axis=1, out=own[place], mode="clip")
-                filled = place.stop % _ROWS
+                count = min(len(block), _ROWS - filled)
+                shared, own, rest = (part[filled : filled + count] for part in batch)
+                np.take(block[:count], self.shared, axis=1, out=shared, mode="clip")
+                np.take(block[:count], self.own, axis=1, out=own, mode="clip")
+                rest[:] = extra[:count]
+                block, extra, filled = block[count:], extra[count:], (filled + count) % _ROWS
                 if not filled:
-                    yield shared, own
+                    yield batch
         if filled:
-            yield shared[:filled], own[:filled]
+            yield [part[:filled] for part in batch]
+
+
+def _compressed(blocks: Iterator[Floats], beside: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Fewer rows with the same normal equations, and their rows of `beside`.
+
+    Data are mostly sampled far more densely than the field varies, so neighbouring rows span few
+    dimensions. They are rotated onto those, dropping what the normals would lose by rounding.
+    """
+    gathered: list[Floats] = []
+    for block in chain(blocks, [None]):
+        gathered += [] if block is None else [block]
+        count = sum(map(len, gathered))
+        if not count or (block is not None and count < _STRETCH):
+            continue
+        rows, extra = np.concatenate(gathered), beside[:count]
+        gathered, beside = [], beside[count:]
+        if rows.shape[1] > _WORTH_COMPRESSING * count:
+            alike = rows / np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)
+            sizes, directions = eigh(dsyrk(1.0, alike.T, trans=True), lower=False, driver="evd")
+            kept = directions[:, sizes > 1e-14 * sizes[-1]]
+            rows, extra = dgemm(1.0, rows.T, kept).T, dgemm(1.0, extra.T, kept).T
+        yield rows, extra

@@ -37,7 +37,10 @@ class Setup:
         """Those of the GPS satellites, if a file is named."""
         return read_antex(self.options.antex) if self.options.antex else []
 
-    @property
-    def spacing(self) -> float:
-        """Seconds between the nodes: six or more to a cycle of the highest degree, in low orbit."""
-        return 10.0 if self.force_degree <= 90 else 5.0 if self.force_degree <= 180 else 2.5
+    def spacing(self, *, ranging: bool) -> float:
+        """Seconds between the nodes: six or more to a cycle of the highest degree, in low orbit.
+
+        Ranging feels the detail of an accelerometer's readings too.
+        """
+        choices = (10.0, 5.0) if ranging else (30.0, 10.0, 5.0)
+        return next((step for step in choices if step * self.force_degree <= 900), 2.5)

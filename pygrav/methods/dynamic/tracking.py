@@ -98,6 +98,8 @@ class Reader:
                 f" of {name} in the span asked for; check the name and dates, or ingest them"
                 + _others(known)
             )
+        if self.setup.antennas and kinds == ("position",):
+            warn(f"{self.setup.options.antex} is not used for {name}, which has no GPS data in use")
         tracks = self._tracks(name) if set(kinds) - {"position"} else None
         guide = point_positions(tracks) if tracks and "position" not in kinds else None
         if guide:

@@ -82,6 +82,12 @@ class Noise(dict[str, float]):
             # Where the orbit follows its data closely, smooth errors pass for forces and the
             # noise seems to vanish. A level is therefore kept where its residuals can show it.
             fall = _LARGEST_STEP if is_force or share > 0.6 else math.log(2) * (share > 0.15)
+            # Forces that are not there should not come back by chance, which would cost a pass.
+            chance = (
+                max(chance, 3 * math.sqrt(2 * expected))
+                if is_force and found > expected
+                else chance
+            )
             if abs(found - expected) > chance:
                 self._step(group, 0.5 * math.log(max(found / expected, 1e-30)), fall)
             if not is_force and share < 0.01:
@@ -100,13 +106,22 @@ class Noise(dict[str, float]):
         step = max(-largest_fall, min(gain * step, _LARGEST_STEP))
         self[group] = max(self[group] * math.exp(step), KINDS[kind_of(group)].floor)
 
-    def close_to(self, other: "Noise") -> bool:
+    def close_to(self, before: "Noise", *, forces_may_fall: bool) -> bool:
         """Whether normal equations with the one set would be as good as with the other."""
-        return all(
-            max(level, other[group]) <= min(level, other[group]) * _same(group)
-            for group, level in self.items()
-        )
+        for group, level in self.items():
+            is_force = kind_of(group) == "force"
+            factor = 1.5 if is_force else 1.1
+            fell = level * factor < before[group] and not (is_force and forces_may_fall)
+            if fell or level > factor * before[group]:
+                return False
+        return True
 
+    def hasten(self, before: "Noise") -> None:
+        """Let the forces that fell steeply since `before` fall as far again.
 
-def _same(group: str) -> float:
-    return 1.5 if kind_of(group) == "force" else 1.1
+        The errors of a field pass for forces, and are as large as the forces that it was solved
+        under. Left alone, the two would shrink each other over many passes.
+        """
+        for group, level in self.items():
+            if kind_of(group) == "force" and level < 0.5 * before[group]:
+                self[group] = max(level * max(level / before[group], 0.1), KINDS["force"].floor)

@@ -22,7 +22,7 @@ type Matrix6 = [[f64; 6]; 6];
 struct Step {
     stencil: Stencil,
     seconds: f64,
-    /// The gravity gradient half-way.
+    /// The gravity gradient three quarters on, where it weighs most in a force's response.
     gradient: Matrix3,
     transition: Matrix6,
 }
@@ -40,12 +40,17 @@ impl Step {
         };
         let samples = [at(from), at(0.5 * (from + to)), at(to)];
         let seconds = to - from;
-        Self { seconds, gradient: samples[1], transition: transition(&samples, seconds), stencil }
+        Self {
+            seconds,
+            gradient: at(from + 0.75 * seconds),
+            transition: transition(&samples, seconds),
+            stencil,
+        }
     }
 
     /// ∫ Φ(end, τ) (0, f) dτ from the moments Mₚ = ∫ sᵖ f dτ, where s = end − τ.
     ///
-    /// Within a step the velocity columns of Φ are (s + G s³/6, 1 + G s²/2), to 1e-7.
+    /// Within a step the velocity columns of Φ are (s + G s³/6, 1 + G s²/2).
     #[inline(always)]
     fn respond(&self, moments: &[[f64; 3]; 4]) -> State {
         std::array::from_fn(|i| {
