@@ -1,5 +1,7 @@
 """Array types shared by all layers."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -27,4 +29,9 @@ def unit(a: Floats) -> Floats:
 
 def contiguous(values: ArrayLike) -> Floats:
     """`values` as the C-ordered float64 array that the Rust core reads."""
-    return np.ascontiguousarray(values, dtype=np.float64)
+    return aligned(np.ascontiguousarray(values, dtype=np.float64))
+
+
+def aligned(value: Any) -> Any:
+    """`value`, copied if it is an array at an odd address, as one off a network can be."""
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.aligned else value

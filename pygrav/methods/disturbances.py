@@ -49,7 +49,7 @@ def disturbances(day: Day, track: Track, earth: Orientation) -> Disturbances:
         span = "revolution" if empirical == "revolution" else "arc"
         remedy = f"empirical accelerations for each {span} take its place"
         day.notes.add(
-            f"Where {name} has no accelerometer data, "
+            f"Where {name} has no accelerometer, "
             f"{'it is taken as drag-free' if empirical == 'none' else remedy}."
         )
         return Disturbances(known, np.ones(len(track), dtype=bool), {}, empirical)

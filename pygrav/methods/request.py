@@ -69,7 +69,7 @@ def make_settings(
 
     estimate = isinstance(calibration, str) and calibration.lower() == "estimate"
     values = None if estimate or calibration is None else load_calibration(calibration)
-    if values and not set(values.satellites) & set(names):
+    if values and not set(map(str.lower, values.satellites)) & set(map(str.lower, names)):
         warn(f"the calibration is for {', '.join(values.satellites)}, none of which is used here")
     no_ocean = ocean_tides is None or os.fspath(ocean_tides).lower() == "none"
     forces = Background.named(

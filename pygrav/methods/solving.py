@@ -50,6 +50,7 @@ def dense_normals(adjustment: Adjustment, reference: GravityModel) -> Normals:
     with progress.task("normal equations", len(adjustment.pool)) as advance:
         parts = adjustment.pool.map(Shard.normals, index, BLOCK_BYTES)
         matrix, vector, square_sum = next(parts)
+        matrix = np.require(matrix, requirements="AW")
         for part in parts:
             advance()
             matrix, vector, square_sum = (

@@ -65,6 +65,7 @@ class Adjustment:
         self._system: System | None = None
         self._signal, self._first_norm, self._longest = 0.0, 0.0, 0
         self._exact: Descent | None = None
+        self._tested = False
 
     def _catalogue(self) -> list[Entry]:
         return [entry for part in self.pool.map(Shard.entries) for entry in part]
@@ -92,18 +93,8 @@ class Adjustment:
     def settle_weights(self) -> None:
         """Iterate solution, rejection and noise models until they agree."""
         self._resume()
-        changed = True
         while self._kind != "equal" and len(self._reweighted_at) < _MAX_REWEIGHTINGS:
-            descent = self._converge(_ROUGH)
-            sigma0 = np.sqrt(descent.misfit / self.system.redundancy)
-            if descent.exhausted or self._exact:
-                return
-            rounds = len(self._reweighted_at)
-            if rounds and not changed and abs(sigma0 - 1) < 0.03:
-                return
-            changed = self._reweight()
-            changed |= rounds == 0 and any(m.order or m.floor for m in self.noise.values())
-            if rounds >= 1 and not changed and abs(sigma0 - 1) < 0.1:
+            if self._converge(_ROUGH).exhausted or self._exact or not self._reweight():
                 return
 
     def iterate(self) -> Estimate:
@@ -179,26 +170,34 @@ class Adjustment:
         return descent
 
     def _reweight(self) -> bool:
-        """Edit the arcs and estimate their noise. Tells whether editing found much."""
+        """Edit the arcs and estimate their noise. Tells whether another round is due."""
         before, share = self.entries, self.system.determined / self.redundancy
         scales = _arc_scales(self.pool.update(Shard.edited))
         self.entries = self._catalogue()
-        noise = self._noise_models(scales, share)
-        # The first weights of differenced positions can be far off, and would feign a colour.
+        lost = sum(entry.used for entry in before) - sum(entry.used for entry in self.entries)
+        cuts = len(self.entries) - len(before)
+        noise, first = self._noise_models(scales, share), not self.noise
         floored = any(model.floor for model in noise.values())
-        if floored and not self._reweighted_at:
+        # What outliers or the first weights of differenced positions did to the solution would
+        # pass for colour, so colour waits for a round that is free of them.
+        if first and (floored or lost or cuts):
             noise = {group: model.whitened for group, model in noise.items()}
-        elif len(self._reweighted_at) == floored and self._omitted(noise, scales):
-            self.aliased = True
-            self.pool.update(Shard.weighted_by_area)
-            noise = self._noise_models(scales, share)
+        elif not self._tested:
+            self._tested, self.aliased = True, self._omitted(noise, scales)
+            if self.aliased:
+                self.pool.update(Shard.weighted_by_area)
+                noise = self._noise_models(scales, share)
+        if first:
+            moved = floored or len(noise) > 1 or any(model.order for model in noise.values())
+            moved |= self.aliased or bool(lost or cuts) or self.unknowns.kaula is not None
+        else:
+            moved = any(noise[g].differs_from(self.noise.get(g)) for g in noise)
+        self._reweighted_at.append(self.solution)
         self.pool.update(Shard.weighted, noise, scales)
         self.noise, self.entries, self._system = noise, self._catalogue(), None
-        self._reweighted_at.append(self.solution)
         self._signal = float((self.solution * self.system.product(self.solution)).sum())
         self._first_norm = np.sqrt(self._signal)
-        lost = sum(entry.used for entry in before) - sum(entry.used for entry in self.entries)
-        return lost > 1e-4 * self.redundancy or len(self.entries) > 1.02 * len(before)
+        return moved or lost > 1e-4 * self.redundancy or cuts > 0.02 * len(before)
 
     def _noise_models(self, scales: list[list[float]], share: float) -> dict[Group, NoiseModel]:
         """`share` is the part of the redundancy that the coefficients take."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrav._core import bands, least_squares
-from pygrav.arrays import Bools, Floats, Times, contiguous
+from pygrav.arrays import Bools, Floats, Times, aligned, contiguous
 from pygrav.solve.noise import NoiseModel
 
 USED, REJECTED, ABSENT = range(3)
@@ -64,6 +64,9 @@ class Arc:
     node_rotation: Floats | None = None
     scale: float = 1.0
     """How much noisier this arc is than its group."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({name: aligned(value) for name, value in state.items()})
 
     def __len__(self) -> int:
         return len(self.time)

@@ -47,6 +47,14 @@ class NoiseModel:
         """The longest memory of a series, in epochs."""
         return max(len(series.reflections) for series in self.series)
 
+    def differs_from(self, other: "NoiseModel | None") -> bool:
+        """Whether the two would weight some series or band very differently."""
+        if other is None or not other.floor / 3 <= self.floor <= 3 * other.floor:
+            return True
+        pairs = zip(self.series, other.series, strict=True)
+        ratios = np.abs(np.log([a.spectrum(128) / b.spectrum(128) for a, b in pairs]))
+        return bool(ratios.mean() > 0.2 or ratios.max() > 1.0)
+
     @property
     def whitened(self) -> "NoiseModel":
         """The same levels without their colour."""

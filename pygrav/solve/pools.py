@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from pygrav.arrays import aligned
 from pygrav.solve.shard import Shard
 
 Result = TypeVar("Result")
@@ -120,4 +121,4 @@ class _Call:
         self.function, self.arguments, self.__name__ = function, arguments, function.__name__
 
     def __call__(self, shard: Shard) -> Any:
-        return self.function(shard, *self.arguments)
+        return self.function(shard, *map(aligned, self.arguments))

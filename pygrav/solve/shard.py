@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pygrav._core import least_squares, synthesis
-from pygrav.arrays import Floats, Ints
+from pygrav.arrays import Floats, Ints, aligned
 from pygrav.parallel import map_threads
 from pygrav.solve import editing
 from pygrav.solve.arcs import REJECTED, Arc, Functional, Group
@@ -71,6 +71,9 @@ class Shard:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_made": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, residuals=list(map(aligned, state["residuals"])))
 
     def __sizeof__(self) -> int:
         return sum(arc.footprint() for arc in self.arcs)

@@ -28,7 +28,9 @@ def lake(tmp_path_factory):
 
 def test_an_orbit_from_scipy_and_pyshtools_gives_back_its_field(tmp_path, cli):
     truth, spin = pygrav.load_model("EGM96", max_degree=5), np.array([0, 0, 7.292115e-5])
-    coefficients = np.array([truth.c, truth.s])
+    # Above the solved degree the world is that of the default reference.
+    coefficients = np.array([pygrav.load_model("GRS80").c, np.zeros((11, 11))])
+    coefficients[:, :6, :6] = truth.c, truth.s
 
     def motion(_, state):
         r, v = state[:3], state[3:]
@@ -41,7 +43,7 @@ def test_an_orbit_from_scipy_and_pyshtools_gives_back_its_field(tmp_path, cli):
 
     seconds = np.arange(0, 86400, 30)
     start = [6.8e6, 0, 0, 0, -100, 7650]
-    states = solve_ivp(motion, (0, 86400), start, "DOP853", seconds, rtol=1e-13, max_step=60).y
+    states = solve_ivp(motion, (0, 86400), start, "DOP853", seconds, rtol=1e-13, max_step=120).y
     time = np.datetime64("2021-03-01", "ms") + seconds * 1000
     names = ["x", "y", "z", "vx", "vy", "vz"]
     pl.DataFrame({"time": time, **dict(zip(names, states, strict=True))}).write_csv(
@@ -56,7 +58,7 @@ def test_an_orbit_from_scipy_and_pyshtools_gives_back_its_field(tmp_path, cli):
         )
         assert outcome.code == 0, outcome.err
         read = pyshtools.SHGravCoeffs.from_file(str(out), format="icgem", errors="formal")
-        assert truth.radius * np.linalg.norm(read.coeffs - coefficients) < 1e-4
+        assert truth.radius * np.linalg.norm(read.coeffs - [truth.c, truth.s]) < 1e-4
 
 
 def test_degree_70_comes_back_from_twenty_days_at_30_seconds(tmp_path):
