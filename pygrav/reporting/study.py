@@ -76,7 +76,7 @@ def write_study_report(
             "Cases": page.join(*details),
         }
     best = min(comparisons, key=lambda comparison: comparison.geoid_rms_m)
-    subtitle = f"Simulation with {truth.name or 'a model'} to degree {truth.degree} as the truth"
+    subtitle = f"Simulation; the truth is {truth.name}, to degree {truth.degree} at most"
     which = f"lowest geoid error of {len(cases)} cases: {best.model.name}"
     figures = {which if len(cases) > 1 else "geoid error": measure(best.geoid_rms_m, "m")}
     if best.error_rms_m is not None:

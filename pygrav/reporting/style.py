@@ -26,6 +26,8 @@ def colours(count: int) -> list[Any]:
     """Distinct colours for a few curves; an ordered ramp for many."""
     if count <= len(_COLOURS):
         return list(_COLOURS[:count])
+    if count <= 10:
+        return list(matplotlib.colormaps["tab10"](np.arange(count)))
     return list(matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, count)))
 
 
