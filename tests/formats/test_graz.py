@@ -1,12 +1,18 @@
 import numpy as np
 import pytest
 from support.corruption import check_reader
+from support.scenarios import single
 
+from pygrav.analysis.comparison import compare
 from pygrav.errors import PygravError, PygravWarning
 from pygrav.formats import graz
 from pygrav.formats.batch import ReadOptions, Skipped
 from pygrav.formats.source import Source, read_source
 from pygrav.frames import orientation
+from pygrav.lake.ingestion import ingest
+from pygrav.lake.store import Lake
+from pygrav.methods.recovery import recover
+from pygrav.simulation.simulator import simulate
 
 POSITION, VELOCITY = [4.3e6, 5.1e6, -1.3e6], [836.0, 1175.0, 7502.0]
 FILES = {
@@ -93,3 +99,35 @@ def test_a_real_groops_orbit(data):
     position, velocity = batch.frame["x", "y", "z"].to_numpy(), batch.frame["vx", "vy", "vz"]
     derived = (8 * (position[3:-1] - position[1:-3]) - position[4:] + position[:-4]) / 360
     assert np.abs(derived - velocity.to_numpy()[2:-2]).max() < 1e-3
+
+
+def test_a_folder_of_all_five_products_gives_the_field(tmp_path):
+    scenario = single(days=1, step=10, degree=10, forces={"background": "none"})
+    scenario["satellites"]["champ"]["drag_free"] = False
+    truth = simulate(scenario, lake=tmp_path / "simulated").truth
+    lake = Lake(tmp_path / "simulated")
+    orbit = lake.read("orbit", "champ")
+    states = orientation(orbit["time"].to_numpy(), "iers").to_celestial(
+        orbit["x", "y", "z"].to_numpy(), orbit["vx", "vy", "vz"].to_numpy()
+    )
+    zeros, blunder = np.zeros((8640, 3)), 0.5 * (np.arange(8640) == 999)[:, None]
+    contents = {
+        "kinematicOrbit": np.hstack([states[0] + blunder, zeros, zeros]),
+        "reducedDynamicOrbit": np.hstack([*states, zeros]),
+        "kinematicOrbitCovariance": np.hstack([zeros + 1e-4, zeros]),
+        "attitude": lake.read("attitude", "champ")["q0", "q1", "q2", "q3"].to_numpy(),
+        "nonConservativeForces": lake.read("acceleration", "champ")["ax", "ay", "az"].to_numpy(),
+    }
+    (tmp_path / "files").mkdir()
+    for content, values in contents.items():
+        lines = ["groops instrument version=20200123", f"{FILES[content][0]} 1 8640"]
+        for k, row in enumerate(values.tolist()):
+            lines.append(f"58849.{k * 10**18 // 8640:018} " + " ".join(map(repr, row)))
+        path = tmp_path / "files" / f"CHAMP_{content}_2020-01-01.txt"
+        path.write_text("\n".join([*lines, ""]))
+
+    ingest(tmp_path / "files", lake=tmp_path / "lake")
+    options = {"satellites": "champ", "degree": 10, "background": "none", "empirical": "none"}
+    recovery = recover(tmp_path / "lake", method="acceleration", **options)
+    assert recovery.record["data"]["orbit: far from another product"] == 1
+    assert compare(recovery.model, truth).geoid_rms_m < 1e-5
