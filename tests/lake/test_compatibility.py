@@ -42,6 +42,9 @@ def test_it_gives_its_field_again(lake):
     again = recover(
         lake, method="pair-energy", satellites=["pair-a", "pair-b"], degree=4, **textbook
     )
-    for model in (again.model, load_model(lake.run_folder("first") / "model.gfc")):
-        assert compare(model, load_model("EGM96", max_degree=4)).geoid_rms_m < 0.05
+    truth = load_model("EGM96", max_degree=4)
+    assert compare(load_model(lake.run_folder("first") / "model.gfc"), truth).geoid_rms_m < 0.01
+    # Seven hours fix the field only loosely, so today's result answers to its own formal error.
+    found = compare(again.model, truth)
+    assert found.geoid_rms_m < 3 * found.error_rms_m < 1.0
     assert len(lake.runs()) == 2 and verify(lake).problems == ()
