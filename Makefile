@@ -46,6 +46,7 @@ clean:
 
 .venv/built: .venv/bin/maturin pyproject.toml $(RUST)
 	$(BIN)/maturin develop --release --locked --quiet
+	$(BIN)/python -m compileall -q pygrav
 	touch $@
 
 .venv/extra-%: .venv/bin/maturin pyproject.toml

@@ -1,3 +1,3 @@
-from pygrav.cli import main
+from pygrav.cli import program
 
-main()
+program()

@@ -29,6 +29,9 @@ def map_threads(
 ) -> Iterator[Result]:
     """The results in order. Only a few are computed ahead, which bounds their memory."""
     threads = threads or thread_count()
+    if threads == 1:
+        yield from map(function, items)
+        return
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as executor:
         try:

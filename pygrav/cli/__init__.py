@@ -4,8 +4,8 @@ Each command module has ``register(app)`` and imports the library inside its com
 start-up pays only for the command that runs.
 """
 
+import gc
 import importlib
-import importlib.util
 import os
 import sys
 import warnings
@@ -29,8 +29,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for name in _MODULES:
-        if importlib.util.find_spec(f"pygrav.cli.{name}"):
-            importlib.import_module(f"pygrav.cli.{name}").register(app)
+        importlib.import_module(f"pygrav.cli.{name}").register(app)
     return app
 
 
@@ -52,6 +51,16 @@ def _options(
 
 def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def program() -> None:
+    """The ``pygrav`` executable."""
+    # Imports make many objects and no garbage; collecting them costs a tenth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

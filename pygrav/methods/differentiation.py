@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pygrav.arrays import Floats, dot
+from pygrav.arrays import Floats, dot, median
 
 _HALF = 4
 _GM = 3.986e14
@@ -28,7 +28,7 @@ def differences(seconds: Floats, values: Floats, order: int) -> Floats:
     """Divided differences of `order` times order!, with time in units of the usual step."""
     if is_even(seconds):
         return np.diff(values, order, axis=0)
-    steps = seconds / np.median(np.diff(seconds))
+    steps = seconds / median(np.diff(seconds))
     for k in range(1, order + 1):
         values = (np.diff(values, axis=0).T * (k / (steps[k:] - steps[:-k]))).T
     return values
@@ -36,7 +36,7 @@ def differences(seconds: Floats, values: Floats, order: int) -> Floats:
 
 def margin(seconds: Floats, frequency: float) -> int:
     """How many epochs at either end of a series get no derivative."""
-    phase = frequency * float(np.median(np.diff(seconds))) if len(seconds) > 1 else 0.0
+    phase = frequency * median(np.diff(seconds)) if len(seconds) > 1 else 0.0
     return _HALF + (math.ceil(5 * min(phase, _FASTEST)) if phase > _SLOW else 0)
 
 
@@ -53,7 +53,7 @@ def derivative(seconds: Floats, values: Floats, frequency: float) -> Floats:
     result = _polynomial_derivative(seconds[inner], values[inner])
     if half == _HALF:
         return result
-    step = float(np.median(np.diff(seconds)))
+    step = median(np.diff(seconds))
     windows = np.lib.stride_tricks.sliding_window_view(seconds / step, 2 * half + 1)
     windows = windows[:1] if is_even(seconds) else windows
     # The filter is a small correction, so nearly equal patterns of epochs can share one.

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import groupby
+from dataclasses import dataclass, field
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,7 @@ from pygrav.solve.arcs import ABSENT, Arc
 from pygrav.solve.editing import post_fit
 from pygrav.solve.shard import Shard, model_for
 
-Sums = dict[tuple[str, str, str], Floats]
-"""By satellite, component and unit: count, and square sums of prefit, postfit and sigma."""
+_PLACE = ("latitude", "longitude", "argument_of_latitude")
 
 
 def write_residuals(
@@ -27,12 +27,12 @@ def write_residuals(
     sizes = np.bincount(
         [entry.shard for entry in adjustment.entries], minlength=len(adjustment.pool)
     )
-    sums: Sums = defaultdict(lambda: np.zeros(4))
+    sums: dict[tuple[str, str, str], Floats] = defaultdict(lambda: np.zeros(4))
     values = defaultdict(list)
-    for part, parameters in adjustment.pool.map(_write_shard, run, np.cumsum(sizes) - sizes):
-        for key, row in part:
+    for findings in chain(*adjustment.pool.map(_write_shard, run, np.cumsum(sizes) - sizes)):
+        for key, row in findings.sums:
             sums[key] += row
-        for name, value in parameters:
+        for name, value in findings.parameters:
             values[name].append(value)
     orders = {
         (group.satellite, name): len(series.reflections)
@@ -51,37 +51,47 @@ def write_residuals(
     return groups, {name: float(np.median(each)) for name, each in values.items()}
 
 
-def _write_shard(
-    shard: Shard, run: RunWriter, first_numbers: Sequence[int]
-) -> tuple[list[tuple[tuple[str, str, str], Floats]], list[tuple[str, float]]]:
+@dataclass
+class _Findings:
+    sums: list[tuple[tuple[str, str, str], Floats]] = field(default_factory=list)
+    """By satellite, component and unit: count, and square sums of prefit, postfit and sigma."""
+    parameters: list[tuple[str, float]] = field(default_factory=list)
+
+
+def _write_shard(shard: Shard, run: RunWriter, first_numbers: Sequence[int]) -> list[_Findings]:
     compiled, first = shard.compiled, int(first_numbers[shard.number])
 
-    def write_day(places: list[int]) -> tuple[list[Any], list[Any]]:
-        frames, sums, parameters = [], [], []
+    def write_day(places: list[int]) -> _Findings:
+        findings, series = _Findings(), []
         for place in places:
             arc, model = shard.arcs[place], model_for(shard.arcs[place], shard.noise)
             values, postfit = post_fit(arc, compiled[place], shard.residuals[place])
-            variance = np.array([(series.sigma * arc.scale) ** 2 for series in model.series])
+            named = zip(arc.nuisance_names, values.tolist(), strict=True)
+            findings.parameters += [pair for pair in named if pair[0].startswith(_names(arc))]
+            variance = np.array([(each.sigma * arc.scale) ** 2 for each in model.series])
             if arc.covariance is not None:
                 variance = variance * (arc.covariance[:, 0] + model.floor).reshape(postfit.shape)
             variance = np.broadcast_to(variance, postfit.shape)
             prefit, used = _without_constant(arc), arc.used
             for k, name in enumerate(arc.group.components):
-                columns = prefit[:, k], postfit[:, k], variance[:, k]
-                frames.append(_rows(arc, first + place, name, *columns))
-                squares = [used.sum(), *(np.square(c[used]).sum() for c in columns[:2])]
-                key = arc.group.satellite, name, arc.group.unit
-                sums.append((key, np.array([*squares, columns[2][used].sum()])))
-            named = zip(arc.nuisance_names, values.tolist(), strict=True)
-            parameters += [pair for pair in named if pair[0].startswith(_names(arc))]
-        rows = pl.concat(frames)
-        if len(rows):
-            run.write_residuals(rows)
-        return sums, parameters
+                terms = used, prefit[:, k] ** 2, postfit[:, k] ** 2, variance[:, k]
+                sums = np.array([term[used].sum() for term in terms])
+                findings.sums.append(((arc.group.satellite, name, arc.group.unit), sums))
+                columns = {
+                    "time": arc.time,
+                    "arc": np.full(len(arc), first + place),
+                    **dict(zip(_PLACE, arc.place.T, strict=True)),
+                    "prefit": prefit[:, k],
+                    "postfit": postfit[:, k],
+                    "weight": used / variance[:, k],
+                    "rejected": ~used,
+                }
+                series.append((arc, name, columns))
+        run.write_residuals(_table(series))
+        return findings
 
     days = groupby(range(len(shard.arcs)), lambda i: shard.arcs[i].time[0].astype("datetime64[D]"))
-    parts = list(map_threads(write_day, [list(places) for _, places in days]))
-    return [x for part in parts for x in part[0]], [x for part in parts for x in part[1]]
+    return list(map_threads(write_day, [list(places) for _, places in days]))
 
 
 def _names(arc: Arc) -> tuple[str, ...]:
@@ -95,22 +105,14 @@ def _without_constant(arc: Arc) -> Floats:
     return arc.observed - arc.observed[arc.used].mean() if centred else arc.observed
 
 
-def _rows(
-    arc: Arc, number: int, component: str, prefit: Floats, postfit: Floats, variance: Floats
-) -> pl.DataFrame:
+def _table(series: list[tuple[Arc, str, dict[str, Any]]]) -> pl.DataFrame:
+    """One frame of many series, each an arc, a component and its columns."""
+    arcs, components, parts = zip(*series, strict=True)
+    owner = np.repeat(np.arange(len(arcs), dtype=np.uint32), [len(arc) for arc in arcs])
+    labels = {"satellite": [arc.group.satellite for arc in arcs], "component": list(components)}
     rows = pl.DataFrame(
-        {
-            "time": arc.time,
-            "latitude": arc.place[:, 0],
-            "longitude": arc.place[:, 1],
-            "argument_of_latitude": arc.place[:, 2],
-            "prefit": prefit,
-            "postfit": postfit,
-            "weight": arc.used / variance,
-            "rejected": ~arc.used,
-        }
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        | {name: pl.Series(values).gather(owner) for name, values in labels.items()}
     )
-    labels = {"satellite": arc.group.satellite, "arc": number, "component": component}
-    rows = rows.hstack([pl.Series(k, [v]).new_from_index(0, len(rows)) for k, v in labels.items()])
-    present = arc.status != ABSENT
+    present = np.concatenate([arc.status != ABSENT for arc in arcs])
     return rows if present.all() else rows.filter(present)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrav import frames, time
-from pygrav.arrays import Bools, Floats, Ints, Times, dot, norm, unit
+from pygrav.arrays import Bools, Floats, Ints, Times, dot, median, norm, unit
 from pygrav.lake.store import Lake
 from pygrav.methods import differentiation
 from pygrav.methods.preparation.orbits import load_orbit
@@ -67,7 +68,7 @@ class Track:
         cut: dict[str, Any] = {k: v[epochs] for k, v in values.items() if isinstance(v, np.ndarray)}
         return replace(self, **cut)
 
-    @property
+    @cached_property
     def seconds(self) -> Floats:
         """Since the first epoch."""
         return time.seconds(self.time, self.time[0])
@@ -121,8 +122,9 @@ def load_tracks(day: Day, satellite: str, *, kinematic: bool = False) -> list[Tr
         satellite, orbit.time, orbit.position, orbit.velocity, orbit.acceleration, orbit.sigma
     )
     steps = np.diff(whole.seconds)
-    longest = min(_GAP_STEPS * np.median(steps), _LONGEST_STEP) if len(steps) else 0.0
-    if len(steps) and np.median(steps) > _LONGEST_STEP:
+    usual = median(steps) if len(steps) else 0.0
+    longest = min(_GAP_STEPS * usual, _LONGEST_STEP)
+    if usual > _LONGEST_STEP:
         day.notes.add(f"The orbit of {satellite} is sampled too sparsely to be used on some days.")
     starts = orbit.breaks | np.append(False, steps > longest)
     pieces = (whole[run] for run in runs(np.ones(len(whole), dtype=bool), starts))

@@ -21,7 +21,7 @@ MAX_ITERATIONS = 1000
 # Solver error over formal error: enough to judge residuals, and for the result.
 _ROUGH, _FINE = 0.1, 1e-4
 # What one run can gain before the working operator's error shows, and what a second one adds.
-_FIRST_REDUCTION, _SECOND_REDUCTION = 1e-7, 3e-3
+_FIRST_REDUCTION, _SECOND_REDUCTION = 1e-7, 1e-2
 # Residuals this far below the signal are rounding, which has no colour and no outliers.
 _ROUNDING = 1e-7
 _MAX_REWEIGHTINGS = 6
@@ -195,7 +195,8 @@ class Adjustment:
         self._reweighted_at.append(self.solution)
         self.pool.update(Shard.weighted, noise, scales)
         self.noise, self.entries, self._system = noise, self._catalogue(), None
-        self._signal = float((self.solution * self.system.product(self.solution)).sum())
+        free = self.unknowns.free
+        self._signal = float((self.solution[free] ** 2 / self.system.variances[free]).sum())
         self._first_norm = np.sqrt(self._signal)
         return moved or lost > 1e-4 * self.redundancy or cuts > 0.02 * len(before)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pygrav._core import least_squares
-from pygrav.arrays import Bools, Floats, Ints
+from pygrav.arrays import Bools, Floats, Ints, median
 from pygrav.solve.arcs import REJECTED, Arc
 from pygrav.solve.noise import NoiseModel
 
@@ -21,7 +21,7 @@ _CAREFUL_ROUNDS = 4
 def robust_sigma(values: Floats) -> float:
     """The standard deviation of normal values, from their median absolute deviation."""
     sample = values[:: 1 + len(values) // 3000]
-    return 1.4826 * float(np.median(np.abs(sample - np.median(sample)))) if len(sample) else 0.0
+    return 1.4826 * median(np.abs(sample - median(sample))) if len(sample) else 0.0
 
 
 def outlying(values: Floats) -> Ints:
@@ -29,8 +29,10 @@ def outlying(values: Floats) -> Ints:
     sigma = robust_sigma(values)
     if sigma == 0:
         return np.zeros(0, dtype=np.int64)
-    size = np.abs(values - np.median(values[:: 1 + len(values) // 3000]))
+    size = np.abs(values - median(values[:: 1 + len(values) // 3000]))
     suspects = np.flatnonzero(size > _SIGMAS * sigma)
+    if not len(suspects):
+        return suspects
     around = np.clip(suspects[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), 0, len(size) - 1)
     local = np.minimum(1.4826 * np.median(size[around], axis=1), _ROUGHEST * sigma)
     return suspects[size[suspects] > _SIGMAS * local]
@@ -67,7 +69,7 @@ def _steps(arc: Arc, compiled: least_squares.Arc, residuals: Floats) -> list[int
     change, steps = np.diff(level), []
     for i in outlying(change):
         before, after = level[max(i - 4, 0) : i + 1], level[i + 1 : i + 6]
-        if (np.median(after) - np.median(before)) / change[i] > 0.6:
+        if (median(after) - median(before)) / change[i] > 0.6:
             steps.append(int(places[i + 1]))
     return steps
 

@@ -7,6 +7,7 @@ Cholesky factor is taken as an autoregressive process in each series.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pygrav.arrays import Bools, Floats
 MAX_ORDER = 64
 # An order must raise twice the log likelihood by this much; Akaike's 2 also fits chance.
 _PENALTY = 4.0
-_FLOOR_RATIOS = 10.0 ** np.arange(-10.0, 4.0)
+_FLOOR_RATIOS = 10.0 ** np.arange(-10.0, 4.0, 2)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class NoiseModel:
 
     def differs_from(self, other: "NoiseModel | None") -> bool:
         """Whether the two would weight some series or band very differently."""
-        if other is None or not other.floor / 3 <= self.floor <= 3 * other.floor:
+        if other is None or not other.floor / 4 <= self.floor <= 4 * other.floor:
             return True
         pairs = zip(self.series, other.series, strict=True)
         ratios = np.abs(np.log([a.spectrum(128) / b.spectrum(128) for a, b in pairs]))
@@ -83,7 +84,7 @@ def estimate_noise(
     stretches: Sequence[Stretch], *, coloured: bool, floored: bool, inflation: float
 ) -> NoiseModel:
     """The model of a group. `inflation` makes up for the variance that the fit has absorbed."""
-    floor = _likeliest_floor(stretches[:: 1 + len(stretches) // 4]) if floored else 0.0
+    floor = _likeliest_floor(stretches[:: 1 + len(stretches) // 3]) if floored else 0.0
     series = stretches[0].residuals.shape[1]
     # An unused epoch between stretches keeps their ends from being taken for neighbours.
     gap, unused = np.zeros((1, series)), np.zeros(1, dtype=bool)
@@ -103,6 +104,7 @@ def _likeliest_floor(stretches: Sequence[Stretch]) -> float:
     if not count:
         return 0.0
 
+    @cache
     def cost(floor: float) -> float:
         parts = [stretch.decorrelated(floor) for stretch in banded]
         squares = sum(float(np.square(values).sum()) for values, _ in parts)
@@ -110,7 +112,9 @@ def _likeliest_floor(stretches: Sequence[Stretch]) -> float:
 
     assert banded[0].covariance is not None
     best = min(float(np.median(banded[0].covariance[:, 0])) * _FLOOR_RATIOS, key=cost)
-    return float(min(best * 10.0 ** np.array([-1 / 3, 0, 1 / 3]), key=cost))
+    for factor in (10, 3):
+        best = min((best / factor, best, best * factor), key=cost)
+    return float(best)
 
 
 def burg(values: Floats, used: Bools) -> tuple[float, ...]:

@@ -38,7 +38,7 @@ impl Transform {
                 }
                 rest
             };
-            size.is_multiple_of(4) && [2, 3, 5].into_iter().fold(size, strip) == 1
+            size.is_multiple_of(4) && [2, 3].into_iter().fold(size, strip) == 1
         };
         (least..).find(smooth).expect("powers of two never run out")
     }
