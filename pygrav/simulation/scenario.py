@@ -232,7 +232,7 @@ class Recovery(Section):
     components: Annotated[tuple[Component, ...], Listed] | None = None
     kinetic: Annotated[Literal["default", "paper"], AnyCase] = "default"
     noise: Annotated[Literal["auto", "white", "equal"], AnyCase] = "auto"
-    empirical: Annotated[Literal["auto", "none", "bias", "revolution"], AnyCase] = "auto"
+    empirical: Annotated[Literal["auto", "none", "bias", "arc", "revolution"], AnyCase] = "auto"
     calibration: FileOrName | None = None
     kaula: PositiveFloat | None = None
     memory_limit: str | int | None = None
