@@ -124,8 +124,8 @@ def measure() -> str:
     dense = [(cores, *in_child(__file__, "normals", cores)) for cores in sorted({1, CORES})]
     return (
         "## Field at scattered points\n\n"
-        f"Degree {DEGREE} at the {POINTS:,} points of a GRACE pair's month, on one core. The gridded "
-        "operator and its transpose are timed as the solver uses them, once their points are "
+        f"Degree {DEGREE} at the {POINTS:,} points of a GRACE pair's month, on one core. The "
+        "gridded operator and its transpose are timed as the solver uses them, once their points are "
         f"sorted; the error is then {one['potential error']:.0e} of the disturbing potential and "
         f"{one['gradient error']:.0e} of its gradient. pyharm has no transpose, so its synthesis "
         "stands in.\n\n"
@@ -133,8 +133,8 @@ def measure() -> str:
             ["work", "pygrav (µs a point)", "pyharm", "ratio", f"{CORES} cores against one"], rows
         )
         + f"\npyshtools takes {one['pyshtools']:.0f} µs for a gradient, "
-        f"{one['pyshtools'] / one['gradient recursion']:.0f} times our recursion. ducc0 handles one "
-        f"radius only; there it takes {one['ducc0']:.3f} µs for a potential, "
+        f"{one['pyshtools'] / one['gradient recursion']:.0f} times our recursion. ducc0 handles "
+        f"one radius only; there it takes {one['ducc0']:.3f} µs for a potential, "
         f"{one['ducc0'] / one['potential gridded']:.1f} times what ours takes in a shell.\n\n"
         "## Dense normals\n\n"
         f"Half a day of pair-energy at degree {DEGREE}, design matrix and elimination included, "

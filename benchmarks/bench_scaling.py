@@ -40,6 +40,6 @@ def measure() -> str:
     return (
         "## Scaling\n\n"
         "The whole `pygrav recover` process, by pair-energy on a noise-free GRACE pair in the "
-        f"textbook world. Ten times the days take **{longer:.1f}** times as long. With start-up and "
-        f"the other serial parts, {CORES} cores are {cores:.2f} times as fast as one.\n\n"
+        f"textbook world. Ten times the days take **{longer:.1f}** times as long. With start-up "
+        f"and the other serial parts, {CORES} cores are {cores:.2f} times as fast as one.\n\n"
     ) + table(["case", "seconds", "iterations", "peak memory (GB)", "geoid error"], rows)

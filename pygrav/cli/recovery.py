@@ -62,7 +62,7 @@ def _equations(
 def _solution(
     solver: Annotated[str, Option(help="auto, pcg, direct or schwarz.")] = "auto",
     noise: Annotated[
-        str, Option(help="auto (level and colour from residuals), white (level) or equal.")
+        str, Option(help="Noise model from the residuals: auto, coloured or white; or equal.")
     ] = "auto",
     kaula: Annotated[
         float | None, Option(help="Regularise with sigma = KAULA/n²; Kaula's rule is 1e-5.")

@@ -129,7 +129,7 @@ def _covariance(steps: Floats, sigma: Floats, projection: Floats) -> Floats:
     before, after = (2 / (step * (steps[1:] + steps[:-1])) for step in (steps[:-1], steps[1:]))
     taps = before * sigma[:-2], -(before + after) * sigma[1:-1], after * sigma[2:]
     band = np.zeros((epochs, series, 3 * series))
-    band[:, :, 0] = sum(tap**2 for tap in taps)[:, None]
+    band[:, :, 0] = np.square(taps).sum(axis=0)[:, None]
     for lag in (1, 2):
         shared = sum(taps[k][lag:] * taps[k + lag][:-lag] for k in range(3 - lag))
         turned = projection[lag:] @ projection[:-lag].transpose(0, 2, 1)

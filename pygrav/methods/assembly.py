@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -96,10 +97,14 @@ class Problem:
         start, end = max(midnight, settings.start), min(midnight + _DAY, settings.end)
         return Day(self.lake, settings, start, end, self._known(midnight + np.timedelta64(12, "h")))
 
+    @cached_property
+    def _lowest_degrees(self) -> GravityModel:
+        return self.settings.reference.resized(_EXACT_DEGREE)
+
     def _known(self, epoch: np.datetime64) -> GravityModel:
         """The lowest degrees of the reference, and all that has changed in it by `epoch`."""
         reference, series = self.settings.reference, self.settings.reference_series
-        low = reference.resized(_EXACT_DEGREE)
+        low = self._lowest_degrees
         if not series.time_variable:
             return low
         now = series.at(epoch)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pygrav.arrays import Bools, Floats
 from pygrav.frames import Orientation
@@ -77,9 +78,9 @@ def strongest(*forces: Disturbances) -> str:
     return max((force.empirical for force in forces), key=CHOICES["empirical"].index)
 
 
-def empirical_shapes(empirical: str, latitude_argument: Floats) -> dict[str, Floats]:
+def empirical_shapes(empirical: str, latitude_argument: ArrayLike) -> dict[str, Floats]:
     """How an empirical acceleration may vary, for an argument of latitude in degrees."""
-    shapes = {} if empirical == "none" else {"bias": np.ones(len(latitude_argument))}
+    shapes = {} if empirical == "none" else {"bias": np.ones(np.shape(latitude_argument))}
     if empirical in ("arc", "revolution"):
         angle = np.radians(latitude_argument, dtype=np.float64)
         shapes |= {"cos u": np.cos(angle), "sin u": np.sin(angle)}

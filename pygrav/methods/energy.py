@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pygrav import frames
 from pygrav.arrays import Floats, dot
@@ -56,7 +57,7 @@ def energy_series(day: Day, track: Track, earth: frames.Orientation) -> EnergySe
 
 
 def energy_parameters(
-    empirical: str, seconds: Floats, latitude_argument: Floats
+    empirical: str, seconds: Floats, latitude_argument: ArrayLike
 ) -> dict[str, Floats]:
     """The constant, and the work of along-track empirical accelerations."""
     columns = {"constant": np.ones(len(seconds))}

@@ -116,8 +116,8 @@ def recover(
     kinetic
         For ``pair-energy``: ``default``, or ``paper`` for the term of Wang et al. (2008).
     noise
-        ``auto`` estimates its level and colour, ``white`` its level. ``equal`` keeps the prior
-        weights and rejects nothing after the fit.
+        ``white`` estimates its level, ``coloured`` also its spectrum, and ``auto`` the spectrum
+        where the residuals can tell it. ``equal`` keeps the prior weights and all observations.
     empirical
         Accelerations estimated per arc: ``none``, ``bias``, ``arc`` (with terms of one cycle per
         revolution), ``revolution`` (those, anew for each revolution) or ``auto``.
@@ -173,6 +173,7 @@ def recover(
         record |= {"version": __version__, "settings": settings.describe(), "seconds": {}}
         record["settings"] |= {"solver": means.solver}
         record["identity"] = problem.identity()
+        normals: Normals | None
         if settings.method == "dynamic":
             solved, normals = _dynamic(problem, means, run, options)
         else:
@@ -272,7 +273,8 @@ def _final_solution(
         estimate = adjustment.iterate()
         model = solving.with_increments(reference, estimate.solution, estimate.sigma)
         normals = solving.dense_normals(adjustment, reference) if means.keep_normals else None
-        return Solved(model, estimate.sigma0, "pcg", "order blocks", unknowns.count), normals
+        errors = "order blocks, sampled" if estimate.sampled else "order blocks"
+        return Solved(model, estimate.sigma0, "pcg", errors, unknowns.count), normals
     normals = solving.dense_normals(adjustment, reference)
     solved = _solve(normals, problem, means)
     adjustment.move_to(solved.model.vector - reference.resized(unknowns.degree).vector)

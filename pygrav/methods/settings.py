@@ -24,7 +24,7 @@ CHOICES = {
     "earth_rotation": ("iers", "uniform"),
     "components": COMPONENTS,
     "kinetic": ("default", "paper"),
-    "noise": ("auto", "white", "equal"),
+    "noise": ("auto", "coloured", "white", "equal"),
     "empirical": ("auto", "none", "bias", "arc", "revolution"),
 }
 

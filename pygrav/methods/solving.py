@@ -50,7 +50,7 @@ def dense_normals(adjustment: Adjustment, reference: GravityModel) -> Normals:
     with progress.task("normal equations", len(adjustment.pool)) as advance:
         parts = adjustment.pool.map(Shard.normals, index, BLOCK_BYTES)
         matrix, vector, square_sum = next(parts)
-        matrix = np.require(matrix, requirements="AW")
+        matrix = np.require(matrix, requirements=["A", "W"])
         for part in parts:
             advance()
             matrix, vector, square_sum = (
@@ -98,5 +98,7 @@ def error_note(solved: Solved) -> str:
     source = {
         "full": "the full covariance matrix",
         "order blocks": "the order blocks alone, which leave out correlations between orders",
+        "order blocks, sampled": "the order blocks, with a Monte Carlo factor for each order's "
+        "correlations with the others",
     }[solved.formal_errors]
     return f"Formal errors come from {source}, scaled by sigma0 = {solved.sigma0:.4g}."

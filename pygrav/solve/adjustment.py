@@ -6,7 +6,7 @@ import numpy as np
 
 from pygrav import progress
 from pygrav.arrays import Floats
-from pygrav.errors import PygravError, warn
+from pygrav.errors import PygravError
 from pygrav.solve.arcs import Functional, Group
 from pygrav.solve.checkpoint import Checkpoint
 from pygrav.solve.iteration import Descent, System
@@ -26,8 +26,8 @@ _FIRST_REDUCTION, _SECOND_REDUCTION = 1e-7, 1e-2
 _ROUNDING = 1e-7
 _MAX_REWEIGHTINGS = 6
 _NOISY_ARC = 2.0
-# With fewer observations per unknown, the fit shapes the residuals more than the noise does.
-_REDUNDANCY_FOR_COLOUR = 4
+# With fewer observations per unknown in the field's band, the fit shapes the residuals' spectrum.
+_REDUNDANCY_FOR_COLOUR = 2.5
 _SUSPICIOUS_ITERATIONS = 80
 
 
@@ -38,10 +38,12 @@ class Estimate:
     solution: Floats
     sigma: Floats
     sigma0: float
+    sampled: bool
+    """Whether `sigma` allows for correlations between orders."""
 
 
 class Adjustment:
-    """Least squares on a pool. `noise` is ``auto``, ``white`` or ``equal``."""
+    """Least squares on a pool. `noise` is ``auto``, ``coloured``, ``white`` or ``equal``."""
 
     def __init__(
         self,
@@ -110,14 +112,12 @@ class Adjustment:
         doubtful = self._longest > _SUSPICIOUS_ITERATIONS
         if self.unknowns.kaula is None and (doubtful or revolutions < 2 * self.unknowns.degree):
             self.system.check_rank(self._max_iterations)
-        if doubtful:
-            warn(
-                f"conjugate gradients needed {self._longest} iterations: the coverage is uneven, "
-                "and errors from the order blocks are too small; --solver direct gives true ones"
-            )
         squares = sum(self.pool.map(Shard.square_sum))
         sigma0 = float(np.sqrt(squares / self.system.redundancy))
-        return Estimate(self.solution, sigma0 * np.sqrt(self.system.variances), sigma0)
+        variances = self.system.variances
+        if not self._exact:  # Errors of rounding are no random sample, and need no such care.
+            variances = variances * self.system.inflation(self._max_iterations)
+        return Estimate(self.solution, sigma0 * np.sqrt(variances), sigma0, not self._exact)
 
     def move_to(self, solution: Floats) -> None:
         """Adopt a solution, and make the residuals anew."""
@@ -182,7 +182,7 @@ class Adjustment:
         # pass for colour, so colour waits for a round that is free of them.
         if first and (floored or lost or cuts):
             noise = {group: model.whitened for group, model in noise.items()}
-        elif not self._tested:
+        elif self._kind == "auto" and not self._tested:
             self._tested, self.aliased = True, self._omitted(noise, scales)
             if self.aliased:
                 self.pool.update(Shard.weighted_by_area)
@@ -200,16 +200,32 @@ class Adjustment:
         self._first_norm = np.sqrt(self._signal)
         return moved or lost > 1e-4 * self.redundancy or cuts > 0.02 * len(before)
 
+    @property
+    def _coloured(self) -> bool:
+        if self._kind != "auto":
+            return self._kind == "coloured"
+        # A field of degree N has 2N independent values in a revolution.
+        in_band = sum(
+            entry.redundancy * min(2 * self.unknowns.degree / entry.per_revolution, 1)
+            for entry in self.entries
+        )
+        return in_band > _REDUNDANCY_FOR_COLOUR * self.system.determined and not self.aliased
+
     def _noise_models(self, scales: list[list[float]], share: float) -> dict[Group, NoiseModel]:
         """`share` is the part of the redundancy that the coefficients take."""
         noise = dict(self.noise)
-        coloured = self._kind == "auto" and share * _REDUNDANCY_FOR_COLOUR < 1 and not self.aliased
         for group, members in by_group(self.entries).items():
             rows = sum(entry.used for entry in members) * len(group.components)
-            free = sum(entry.redundancy for entry in members) * max(1 - share, 1e-3)
+            free, added = float(sum(entry.redundancy for entry in members)), None
+            # The fit absorbs noise in the field's band only, and a spectrum would show that as a
+            # dip. Once there is a spectrum, a likely error of the field puts as much back.
+            if group in self.noise and self.noise[group].order:
+                added = self.system.random_error()
+            else:
+                free *= max(1 - share, 1e-3)
             noise[group] = estimate_noise(
-                noise_stretches(self.pool, members, scales),
-                coloured=coloured,
+                noise_stretches(self.pool, members, scales, added),
+                coloured=self._coloured,
                 floored=not self.aliased,
                 inflation=rows / max(free, 1.0),
             )

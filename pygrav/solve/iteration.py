@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygrav import progress
+from pygrav import harmonics, progress
 from pygrav._core import least_squares
 from pygrav.arrays import Floats
 from pygrav.solve.arcs import Functional
@@ -17,6 +17,8 @@ from pygrav.solve.unknowns import SingularError, Unknowns
 _SAMPLE_REVOLUTIONS = 6
 # Revolutions times coefficients that cost next to nothing; small problems get all their data.
 _CHEAP_SAMPLE = 30_000
+_DRAW_REDUCTION = 0.02
+_COEFFICIENTS_PER_FACTOR = 40
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,36 @@ class System:
             step = self._preconditioner.solve(self.product, right_side, proceed)
         misfit = max(squares - explained, 0.0)
         return Descent(step, history, explained, misfit, settled, not (settled or reduced()))
+
+    def random_error(self) -> Floats:
+        """Errors of the coefficients as likely as the true ones, as far as the blocks know."""
+        return self._preconditioner.correlate(np.random.default_rng(1).normal(size=len(self._free)))
+
+    def inflation(self, iterations: int) -> Floats:
+        """By how much correlations between orders raise the variance of each coefficient.
+
+        One draw of noise is solved with the whole matrix and with the blocks alone. Both carry the
+        same chance, so the ratio of their powers is steady even within a single order.
+        """
+        draw = np.sqrt(self._prior) * np.random.default_rng(0).normal(size=len(self._prior))
+        norms: list[float] = []
+        by_blocks: list[Floats] = []
+
+        def proceed(step: Floats, remaining: float, explained: float) -> bool:
+            norms.append(remaining)
+            if len(norms) == 2:  # The first iterate is the blocks' solution times a step length.
+                by_blocks.append(step * norms[0] / explained)
+            return remaining > _DRAW_REDUCTION**2 * norms[0] and len(norms) <= iterations
+
+        right_side = sum(self._pool.map(Shard.random_side), draw)
+        whole = self._preconditioner.solve(self.product, right_side, proceed)
+        # High orders have few coefficients, so neighbours share a factor.
+        orders = harmonics.labels(harmonics.degree_of(whole))[1]
+        from_top = np.cumsum(np.bincount(orders)[::-1])[::-1] - np.bincount(orders)
+        pooled = (from_top // _COEFFICIENTS_PER_FACTOR)[orders]
+        weights = self._free / np.where(self._free, self.variances, 1.0)
+        ours, theirs = (np.bincount(pooled, weights * x**2) for x in (whole, *by_blocks))
+        return np.maximum(ours / np.maximum(theirs, 1e-300), 1.0)[pooled]
 
     def check_rank(self, iterations: int) -> None:
         """Refuse a system that cannot give back a random field from its own predictions.

@@ -48,14 +48,14 @@ def _whole(entry: Entry) -> Pick:
 
 
 def noise_stretches(
-    pool: Pool, entries: Sequence[Entry], scales: Sequence[Sequence[float]]
+    pool: Pool, entries: Sequence[Entry], scales: Sequence[Sequence[float]], added: Floats | None
 ) -> list[Stretch]:
-    """Post-fit residuals of one group's arcs, each over its arc's scale."""
+    """Post-fit residuals of one group's arcs, plus the signal of `added`, over their scales."""
     picks = [_whole(entry) for entry in entries]
     if sum(entry.epochs for entry in entries) > _NOISE_EPOCHS:
         spread = _spread(entries, _NOISE_EPOCHS, _NOISE_STRETCH)
         picks = [(e.shard, e.place, slice(start, start + _NOISE_STRETCH)) for e, start in spread]
-    pieces = (piece for part in pool.map(Shard.pieces, picks) for piece in part)
+    pieces = (piece for part in pool.map(Shard.pieces, picks, added) for piece in part)
     return [
         Stretch(residuals / scales[shard][place], arc.used_rows, arc.covariance)
         for (shard, place, _), (arc, residuals) in zip(picks, pieces, strict=True)

@@ -4,6 +4,7 @@ A shard never changes: each step returns a new one. A cluster can therefore rebu
 a lost worker by repeating the steps.
 """
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -146,8 +147,10 @@ class Shard:
             for place, (arc, compiled) in enumerate(zip(self.arcs, self.compiled, strict=True))
         ]
 
-    def pieces(self, picks: Sequence[Pick]) -> list[tuple[Arc, Floats]]:
-        """This shard's `picks`, each with its post-fit residuals."""
+    def pieces(
+        self, picks: Sequence[Pick], added: Floats | None = None
+    ) -> list[tuple[Arc, Floats]]:
+        """This shard's `picks`, each with its post-fit residuals plus the signal of `added`."""
         pieces = []
         for _, place, epochs in (pick for pick in picks if pick[0] == self.number):
             arc = self.arcs[place]
@@ -155,8 +158,18 @@ class Shard:
             # Copies, or a small piece would keep the memory of a whole shard alive.
             piece = arc[epochs]
             copies: dict[str, Any] = {name: a.copy() for name, a in piece.arrays().items()}
-            pieces.append((replace(piece, **copies), residuals[epochs].copy()))
+            signal = (
+                0.0 if added is None else editing.post_fit(piece, *self._exactly(piece, added))[1]
+            )
+            pieces.append((replace(piece, **copies), residuals[epochs] + signal))
         return pieces
+
+    def _exactly(self, arc: Arc, vector: Floats) -> tuple[least_squares.Arc, Floats]:
+        """The compiled arc, and the observations that a field gives it by recursion."""
+        operator = synthesis.Operator(self.functional, arc.points, 0.0)
+        compiled = arc.compile(model_for(arc, self.noise))
+        values = least_squares.predict(operator, [compiled], vector)[0]
+        return compiled, values.reshape(arc.observed.shape)
 
     def product(self, vector: Floats, functional: Functional | None = None) -> Floats:
         """The normal matrix times `vector`; roughly, for a `functional` of another degree."""
@@ -168,6 +181,14 @@ class Shard:
         residuals = [values.ravel() for values in self.residuals]
         operator = self._operator(_ROUGH, functional) if functional else self.operator
         return least_squares.right_side(operator, self.compiled, residuals)
+
+    def random_side(self) -> Floats:
+        """The right side that pure noise would give. Each arc's draw depends on that arc alone."""
+        draws = []
+        for arc in self.arcs:
+            seed = zlib.crc32(f"{arc.group.satellite} {arc.time[0]}".encode())
+            draws.append(np.random.default_rng(seed).normal(size=arc.observed.size + len(arc.tied)))
+        return least_squares.transpose(self.operator, self.compiled, draws)
 
     def square_sum(self) -> float:
         """The weighted square sum of the post-fit residuals."""
@@ -199,12 +220,9 @@ class Shard:
         worst = 0.0
         for place in sorted({0, len(self.arcs) // 2, len(self.arcs) - 1} if self.arcs else ()):
             arc = self.arcs[place][:1000]
-            operator = synthesis.Operator(self.functional, arc.points, 0.0)
-            compiled = arc.compile(model_for(arc, self.noise))
-            model = least_squares.predict(operator, [compiled], solution)[0]
-            exact = arc.observed - model.reshape(arc.observed.shape)
+            _, model = self._exactly(arc, solution)
             # Averages at the end of the stretch lack the points beyond it.
-            errors = np.abs(exact - self.residuals[place][:1000])[:990]
+            errors = np.abs(arc.observed - model - self.residuals[place][:1000])[:990]
             worst = max(worst, float(errors.max() / (np.abs(model).max() or 1.0)))
         return worst
 

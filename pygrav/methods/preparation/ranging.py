@@ -127,7 +127,8 @@ def _read_pair(
         if owner not in stored:
             continue
         frame = lake.read("ranging", owner, start, end, product=product)
-        frame = frame.filter(pl.col("partner") == partner)
+        if not frame["partner"].min() == frame["partner"].max() == partner:
+            frame = frame.filter(pl.col("partner") == partner)
         if not frame.is_empty():
             return by_preference(frame, lambda name, _: (name != "kbr",))[0]
         if product is not None:
@@ -152,7 +153,8 @@ def _corrected(frame: pl.DataFrame, name: str) -> Floats | None:
     """A measured column plus its light-time and antenna corrections."""
     if not mostly_present(frame, name):
         return None
-    return (frame[name] + frame[f"{name}_correction"].fill_null(0.0)).to_numpy()
+    correction = frame[f"{name}_correction"].to_numpy()
+    return frame[name].to_numpy() + np.where(np.isnan(correction), 0.0, correction)
 
 
 def _jumps(time: Times, distance: Floats, rate: Floats | None) -> Bools:

@@ -46,7 +46,8 @@ class Screen:
 
 def flags_of(frame: pl.DataFrame) -> np.ndarray:
     """The producer's quality bits, zero where there are none."""
-    return frame["flags"].fill_null(0).to_numpy().astype(np.int64)
+    flags = frame["flags"]
+    return (flags.fill_null(0) if flags.has_nulls() else flags).to_numpy().astype(np.int64)
 
 
 def columns(frame: pl.DataFrame, *names: str) -> Floats:
@@ -59,14 +60,22 @@ def mostly_present(frame: pl.DataFrame, name: str) -> bool:
     return frame[name].null_count() <= 0.1 * frame.height
 
 
+def _is_constant(values: pl.Series) -> bool:
+    # The usual case, and these two skip Polars' query planner, which costs more than the work.
+    return values.min() == values.max()
+
+
 def sources_of(frame: pl.DataFrame) -> tuple[str, ...]:
     """The names of the files that the rows came from."""
-    return tuple(sorted(frame["source"].unique().to_list()))
+    source = frame["source"]
+    return tuple(sorted((source[:1] if _is_constant(source) else source.unique()).to_list()))
 
 
 def source_changes(frame: pl.DataFrame) -> Bools:
     """True at each row that comes from another file than the row before."""
     source = frame["source"]
+    if _is_constant(source):
+        return np.arange(len(source)) == 0
     return (source != source.shift(1)).fill_null(True).to_numpy(writable=True)
 
 
@@ -87,7 +96,7 @@ def by_preference(
 
     A product that covers under half the time of the fullest one goes last whatever its rank.
     """
-    if (frame["product"] == frame["product"][0]).all():
+    if _is_constant(frame["product"]):
         return [frame]
     parts = {part["product"][0]: part for part in frame.partition_by("product")}
     covered = {}

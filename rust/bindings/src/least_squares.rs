@@ -196,6 +196,19 @@ fn right_side<'py>(
     Ok((vector.into_pyarray(py), squares))
 }
 
+#[pyfunction]
+fn transpose<'py>(
+    py: Python<'py>,
+    operator: &Operator,
+    arcs: Vec<PyRef<Arc>>,
+    whitened: Vec<Input>,
+) -> PyResult<Vector<'py>> {
+    let (arcs, whitened) = (arcs_of(operator, &arcs)?, slices(&whitened)?);
+    let sized = arcs.iter().map(|arc| arc.whitened_rows()).eq(whitened.iter().map(|w| w.len()));
+    require(sized, "wrong number of values")?;
+    Ok(py.detach(|| product::transpose(&operator.0, &arcs, &whitened)).into_pyarray(py))
+}
+
 /// Each sample is an arc, its points, the epochs to skip and a weight.
 #[pyfunction]
 fn order_blocks<'py>(
@@ -247,6 +260,12 @@ impl Preconditioner {
         py.detach(|| self.inner.variances()).into_pyarray(py)
     }
 
+    fn correlate<'py>(&self, py: Python<'py>, white: Input) -> PyResult<Vector<'py>> {
+        let white = white.as_slice()?;
+        require(white.len() == self.size, "wrong number of values")?;
+        Ok(py.detach(|| self.inner.correlate(white)).into_pyarray(py))
+    }
+
     /// Conjugate gradients. `proceed(solution, remaining, explained)` says whether to go on.
     fn solve<'py>(
         &self,
@@ -282,5 +301,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(predict, module)?)?;
     module.add_function(wrap_pyfunction!(normal_product, module)?)?;
     module.add_function(wrap_pyfunction!(right_side, module)?)?;
+    module.add_function(wrap_pyfunction!(transpose, module)?)?;
     module.add_function(wrap_pyfunction!(order_blocks, module)?)
 }

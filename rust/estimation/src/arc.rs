@@ -129,9 +129,11 @@ impl Arc {
         Fit { parameters: self.combine(&along, count), whitened: scratch.values }
     }
 
-    /// The transpose of [`Self::reduce`], for `whitened` values that are already reduced.
+    /// The transpose of [`Self::reduce`].
     pub fn transpose(&self, whitened: &[f64], out: &mut [f64]) {
-        self.transpose_in(&mut Scratch { values: whitened.to_vec(), spare: Vec::new() }, out);
+        let mut values = whitened.to_vec();
+        dispatch(Project { arc: self, values: &mut values });
+        self.transpose_in(&mut Scratch { values, spare: Vec::new() }, out);
     }
 
     /// Replaces field values by the transpose of [`Self::reduce`] applied to its result.

@@ -10,6 +10,7 @@ use harmonics::simd::Eight;
 use harmonics::{Columns, Functional, Layout, Point};
 use rayon::prelude::*;
 
+use crate::cg::dot;
 use crate::normals::add_gram;
 use crate::{Arc, Scratch};
 
@@ -118,7 +119,17 @@ impl Preconditioner {
                 half[j..].iter_mut().zip(column).for_each(|(h, a)| *h += a * vector[start + place]);
             }
             for (j, place) in places.iter().enumerate() {
-                out[*place] = crate::cg::dot(&inverse.col_as_slice(j)[j..], &half[j..]);
+                out[*place] = dot(&inverse.col_as_slice(j)[j..], &half[j..]);
+            }
+        })
+    }
+
+    /// Turns white numbers into errors whose covariance is the inverse of the blocks.
+    pub fn correlate(&self, white: &[f64]) -> Vec<f64> {
+        self.each_block(|start, places, inverse, out| {
+            for (j, place) in places.iter().enumerate() {
+                out[*place] =
+                    dot(&inverse.col_as_slice(j)[j..], &white[start + j..][..places.len() - j]);
             }
         })
     }

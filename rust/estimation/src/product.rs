@@ -5,6 +5,7 @@
 use harmonics::Operator;
 use rayon::prelude::*;
 
+use crate::cg::dot;
 use crate::{Arc, Scratch};
 
 fn split<'a>(arcs: &[&Arc], mut values: &'a mut [f64]) -> Vec<&'a mut [f64]> {
@@ -30,16 +31,19 @@ pub fn normal_product(operator: &Operator, arcs: &[&Arc], vector: &[f64]) -> Vec
     operator.transpose(&values)
 }
 
+/// The transpose of the whitened, reduced design matrix, times each arc's `whitened` values.
+pub fn transpose(operator: &Operator, arcs: &[&Arc], whitened: &[&[f64]]) -> Vec<f64> {
+    let mut values = vec![0.0; operator.size()];
+    (arcs, whitened, split(arcs, &mut values))
+        .into_par_iter()
+        .for_each(|(arc, whitened, out)| arc.transpose(whitened, out));
+    operator.transpose(&values)
+}
+
 /// Aᵀ·W·y and yᵀ·W·y, with the nuisance parameters eliminated.
 pub fn right_side(operator: &Operator, arcs: &[&Arc], residuals: &[&[f64]]) -> (Vec<f64>, f64) {
-    let mut values = vec![0.0; operator.size()];
-    let squares: Vec<f64> = (arcs, residuals, split(arcs, &mut values))
-        .into_par_iter()
-        .map(|(arc, residuals, out)| {
-            let whitened = arc.fit(residuals, 0).whitened;
-            arc.transpose(&whitened, out);
-            whitened.iter().map(|x| x * x).sum()
-        })
-        .collect();
-    (operator.transpose(&values), squares.iter().sum())
+    let whiten = |(arc, residuals): (&&Arc, &&[f64])| arc.fit(residuals, 0).whitened;
+    let whitened: Vec<_> = arcs.par_iter().zip(residuals).map(whiten).collect();
+    let slices: Vec<_> = whitened.iter().map(Vec::as_slice).collect();
+    (transpose(operator, arcs, &slices), slices.iter().map(|values| dot(values, values)).sum())
 }
