@@ -50,20 +50,23 @@ class Table:
         if unknown := set(frame.columns) - set(self.columns):
             raise PygravError(f"{origin}: table {self.name} has no column {min(unknown)}")
         columns = []
+        # Column by column: for a day of rows, planning a query costs more than the work.
         for name, kind in self.columns.items():
             if name in frame.columns:
-                column = pl.col(name).cast(kind)
-                columns.append(column.fill_nan(None) if kind == _REAL else column)
+                values = frame[name].cast(kind)
             elif name in self.optional or name in self.defaults:
-                columns.append(pl.lit(self.defaults.get(name), kind).alias(name))
+                values = pl.Series(name, [self.defaults.get(name)], kind).new_from_index(
+                    0, len(frame)
+                )
             else:
                 raise PygravError(f"{origin}: table {self.name} needs a column {name}")
-        frame = frame.select(columns)
-        for values in frame:
-            missing = values.has_nulls() and values.name not in self.optional
-            if missing or (values.dtype == _REAL and np.isinf(values.to_numpy()).any()):
-                raise PygravError(f"{origin}: {values.name} has missing or infinite values")
-        return frame
+            infinite = False
+            if kind == _REAL and not np.isfinite(numbers := values.to_numpy()).all():
+                values, infinite = values.fill_nan(None), bool(np.isinf(numbers).any())
+            if infinite or (values.has_nulls() and name not in self.optional):
+                raise PygravError(f"{origin}: {name} has missing or infinite values")
+            columns.append(values)
+        return pl.DataFrame(columns)
 
 
 def _tracking(

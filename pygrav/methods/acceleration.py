@@ -93,7 +93,8 @@ def _differenced(
     """From second differences of the positions."""
     seconds, celestial = track.seconds, earth.rotate_to_celestial(track.position)
     steps = np.diff(seconds)
-    split = math.ceil(day.frequency(track.position) * np.quantile(steps, 0.995) / _PHASE_PER_NODE)
+    long_step = np.sort(steps)[int(0.995 * len(steps))]
+    split = math.ceil(day.frequency(track.position) * long_step / _PHASE_PER_NODE)
     between = seconds[:-1, None] + steps[:, None] * np.arange(split) / split
     node_times = time.shifted(track.time[0], np.append(between, seconds[-1]))
     nodes = time.seconds(node_times, track.time[0])

@@ -29,8 +29,9 @@ from pygrav.solve.pools import ClusterPool, LocalPool, Pool, split_futures
 from pygrav.solve.shard import Shard
 from pygrav.solve.unknowns import Unknowns
 
-# The central term and the flattening are too large for the gridded operator's tolerance.
-_EXACT_DEGREE = 4
+# The central term and the flattening are too large for the gridded operator's tolerance, and
+# recursion is cheap up to the degree of the default reference.
+_EXACT_DEGREE = 10
 _LARGEST_SHARD = 1e9
 _MOST_DAYS_PER_TASK = 31
 _PROGRAM_BYTES = 300e6

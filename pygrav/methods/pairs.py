@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygrav import sampling, time
-from pygrav.arrays import Bools, Floats, Times, dot, norm
+from pygrav.arrays import Bools, Floats, Times, dot, median, norm
 from pygrav.methods import differentiation
 from pygrav.methods.preparation.ranging import (
     DISAGREEMENT_RULE,
@@ -124,7 +124,7 @@ def _filled(epochs: Times) -> tuple[Times, Bools]:
     """The epochs with others put into their gaps at the usual step, and which are their own."""
     stamps = time.nanoseconds(epochs)
     steps = np.diff(stamps)
-    parts = np.maximum(np.round(steps / np.median(steps)).astype(np.int64), 1)
+    parts = np.maximum(np.round(steps / median(steps.astype(float))).astype(np.int64), 1)
     own = np.append(0, np.cumsum(parts))
     present = np.zeros(own[-1] + 1, dtype=bool)
     present[own] = True

@@ -112,7 +112,7 @@ def _table(series: list[tuple[Arc, str, dict[str, Any]]]) -> pl.DataFrame:
     labels = {"satellite": [arc.group.satellite for arc in arcs], "component": list(components)}
     rows = pl.DataFrame(
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        | {name: pl.Series(values).gather(owner) for name, values in labels.items()}
+        | {name: pl.Series(values)[owner] for name, values in labels.items()}
     )
     present = np.concatenate([arc.status != ABSENT for arc in arcs])
     return rows if present.all() else rows.filter(present)

@@ -20,8 +20,9 @@ from pygrav.solve.unknowns import REMEDY, Unknowns
 MAX_ITERATIONS = 1000
 # Solver error over formal error: enough to judge residuals, and for the result.
 _ROUGH, _FINE = 0.1, 1e-4
-# What one run can gain before the working operator's error shows, and what a second one adds.
-_FIRST_REDUCTION, _SECOND_REDUCTION = 1e-7, 1e-2
+# Without noise, the iterations end at this residual norm over the signal's.
+_SMALLEST_RESIDUAL = 1e-9
+_MAX_REFINEMENTS = 5
 # Residuals this far below the signal are rounding, which has no colour and no outliers.
 _ROUNDING = 1e-7
 _MAX_REWEIGHTINGS = 6
@@ -65,7 +66,9 @@ class Adjustment:
         self.entries = self._catalogue()
         self._reweighted_at: list[Floats] = []
         self._system: System | None = None
-        self._signal, self._first_norm, self._longest = 0.0, 0.0, 0
+        self._signal = 0.0
+        """The norm of the solved field's observations under the present weights."""
+        self._longest, self._first_tolerance = 0, max(pool.map(Shard.tolerance))
         self._exact: Descent | None = None
         self._tested = False
 
@@ -138,15 +141,22 @@ class Adjustment:
                 self._reweight()
 
     def _converge(self, precision: float) -> Descent:
-        descent = self._descend(precision, _FIRST_REDUCTION)
-        self._signal = max(self._signal, descent.explained)
-        if not (descent.settled or descent.exhausted):
-            descent = self._descend(precision, _SECOND_REDUCTION)
-            if not descent.exhausted and descent.misfit < _ROUNDING**2 * self._signal:
-                self._exact = descent
+        """Descend, renew the residuals and descend again, down to the noise or to rounding."""
+        for _ in range(_MAX_REFINEMENTS):
+            descent = self._descend(precision)
+            drifted = self._tolerance**2 * descent.explained > precision**2 * descent.misfit
+            if descent.exhausted or (descent.settled and not drifted):
+                break
+            if len(descent.history) == 1:
+                self._exact = descent if descent.misfit < (_ROUNDING * self._signal) ** 2 else None
+                break
         return descent
 
-    def _descend(self, precision: float, reduction: float) -> Descent:
+    @property
+    def _tolerance(self) -> float:
+        return WORKING_TOLERANCE if self.noise else self._first_tolerance
+
+    def _descend(self, precision: float) -> Descent:
         def watch(solution: Floats) -> None:
             if self._checkpoint:
                 self._checkpoint.offer([*self._reweighted_at, solution])
@@ -154,17 +164,17 @@ class Adjustment:
         descent = self.system.descend(
             self.solution,
             precision=precision,
-            reduction=reduction,
+            reduction=self._tolerance / 10,
+            floor=_SMALLEST_RESIDUAL * self._signal,
             iterations=self._max_iterations,
             watch=watch,
         )
-        # Each weighting has its own norm, so the history is relative to the signal's.
-        self._first_norm = self._first_norm or descent.history[0] or 1.0
-        self.convergence += [norm / self._first_norm for norm in descent.history[1:]]
+        self._signal = self._signal or descent.history[0]
+        self.convergence += [norm / self._signal for norm in descent.history[1:]]
         self._longest = max(self._longest, len(descent.history) - 1)
-        if WORKING_TOLERANCE**2 * descent.explained > 1e-6 * descent.misfit:
+        if self._tolerance**2 * descent.explained > 1e-6 * descent.misfit:
             self.move_to(self.solution + descent.step)
-        else:
+        elif len(descent.history) > 1:
             self.solution = self.solution + descent.step
             self.pool.update(Shard.stepped, descent.step)
         return descent
@@ -196,8 +206,9 @@ class Adjustment:
         self.pool.update(Shard.weighted, noise, scales)
         self.noise, self.entries, self._system = noise, self._catalogue(), None
         free = self.unknowns.free
-        self._signal = float((self.solution[free] ** 2 / self.system.variances[free]).sum())
-        self._first_norm = np.sqrt(self._signal)
+        self._signal = float(
+            np.linalg.norm(self.solution[free] / self.system.variances[free] ** 0.5)
+        )
         return moved or lost > 1e-4 * self.redundancy or cuts > 0.02 * len(before)
 
     @property

@@ -74,13 +74,14 @@ class System:
         *,
         precision: float,
         reduction: float,
+        floor: float,
         iterations: int,
         watch: Callable[[Floats], None],
     ) -> Descent:
         """Improve `solution`, whose residuals the shards hold.
 
         It ends when the error is `precision` times the formal error, when the residual norm has
-        fallen by `reduction`, or after `iterations`. `watch` sees every iterate.
+        fallen by `reduction` or to `floor`, or after `iterations`. `watch` sees every iterate.
         """
         right_side, squares = -self._prior * solution, float((self._prior * solution**2).sum())
         for vector, square_sum in self._pool.map(Shard.right_side):
@@ -98,7 +99,9 @@ class System:
             return not (settled or reduced() or len(history) > iterations)
 
         def reduced() -> bool:
-            return history[-1] <= reduction * history[0]
+            return history[-1] <= max(
+                reduction * history[0], floor * (1 if len(history) > 1 else 3)
+            )
 
         with progress.task("conjugate gradients", quiet=True) as advance:
             step = self._preconditioner.solve(self.product, right_side, proceed)

@@ -98,11 +98,16 @@ class Shard:
         points = np.concatenate([np.zeros((0, 3)), *(arc.points for arc in self.arcs)])
         return synthesis.Operator(functional or self.functional, points, tolerance)
 
+    def tolerance(self) -> float:
+        """Of the working operator. A rough one will do until filters can amplify its error."""
+        differenced = any(arc.node_seconds is not None for arc in self.arcs)
+        return WORKING_TOLERANCE if self.noise or differenced else _ROUGH
+
     @property
     def operator(self) -> synthesis.Operator:
         """The working operator at all points."""
         if "operator" not in self._made:
-            self._made["operator"] = self._operator(WORKING_TOLERANCE)
+            self._made["operator"] = self._operator(self.tolerance())
         return self._made["operator"]
 
     @property
@@ -261,5 +266,6 @@ class Shard:
         """Under new noise models, with the `scales` of each shard's arcs."""
         pairs = zip(self.arcs, scales[self.number], strict=True)
         arcs = [replace(arc, scale=scale) for arc, scale in pairs]
-        made = self._keeping("operator", "stages")
+        finer = self.tolerance() > WORKING_TOLERANCE
+        made = self._keeping("stages") if finer else self._keeping("operator", "stages")
         return replace(self, arcs=arcs, noise=noise, _made=made), None
