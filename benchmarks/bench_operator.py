@@ -125,8 +125,8 @@ def measure() -> str:
     return (
         "## Field at scattered points\n\n"
         f"Degree {DEGREE} at the {POINTS:,} points of a GRACE pair's month, on one core. The "
-        "gridded operator and its transpose are timed as the solver uses them, once their points are "
-        f"sorted; the error is then {one['potential error']:.0e} of the disturbing potential and "
+        "gridded operator and its transpose are timed as the solver uses them, once their points "
+        f"are sorted; the error is then {one['potential error']:.0e} of the potential and "
         f"{one['gradient error']:.0e} of its gradient. pyharm has no transpose, so its synthesis "
         "stands in.\n\n"
         + table(

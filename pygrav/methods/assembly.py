@@ -119,7 +119,15 @@ class Problem:
         """The arcs of one day. Each method is the module of its name."""
         method = importlib.import_module(f"pygrav.methods.{self.settings.method.replace('-', '_')}")
         day = self.day(midnight)
-        return [arc for team in self.settings.teams for arc in method.arcs(day, *team)], day
+        with np.errstate(all="ignore"):
+            arcs = [arc for team in self.settings.teams for arc in method.arcs(day, *team)]
+        for arc in arcs:
+            if not np.isfinite(arc.observed.sum() + arc.nuisance.sum() + arc.place.sum()):
+                raise PygravError(
+                    f"the data of {arc.group.satellite} from {str(arc.time[0])[:19]} give no finite "
+                    "observations; check that each satellite moves and has an orbit of its own"
+                )
+        return arcs, day
 
     def shard(self, number: int, arcs: Sequence[Arc]) -> Shard:
         """The arcs, less the degrees of the reference that their method left in."""

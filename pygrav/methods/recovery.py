@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pygrav import __version__, progress
 from pygrav.errors import PygravError, warn
 from pygrav.files import PathLike, require_writable
@@ -22,13 +24,14 @@ from pygrav.methods.request import make_settings
 from pygrav.methods.residuals import write_residuals
 from pygrav.methods.settings import choice
 from pygrav.methods.solving import Solved
-from pygrav.model import GravityModel
+from pygrav.model import GravityModel, grs80
 from pygrav.solve.adjustment import MAX_ITERATIONS, Adjustment
 from pygrav.solve.checkpoint import Checkpoint
 from pygrav.solve.normals import Normals, require_room
 
 # The iterations are refined against an operator good to 1e-10, so this would mean a fault.
 _LARGEST_DRIFT = 1e-5
+_LARGEST_GEOID = 100.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -182,6 +185,7 @@ def recover(
             key: getattr(solved, key) for key in ("solver", "unknowns", "sigma0", "formal_errors")
         }
         record["convergence"] += solved.convergence
+        _check_plausible(solved.model)
         model = replace(solved.model, name=name, notes=_header(problem, solved, record))
         model.write(run.folder / "model.gfc")
         if normals and save_normals:
@@ -311,6 +315,15 @@ def _dynamic(
     if means.solver == "pcg":
         run.record["notes"].append("The dynamic method has dense normals, so they are factorised.")
     return solved, result.normals
+
+
+def _check_plausible(model: GravityModel) -> None:
+    low, normal = model.resized(4), grs80(model.gm, model.radius).resized(4)
+    if (departure := model.radius * np.linalg.norm(low.vector - normal.vector)) > _LARGEST_GEOID:
+        warn(
+            f"degrees 2 to 4 put the geoid {departure:,.0f} m from the ellipsoid, where the Earth "
+            "has 28 m; check the orbit's frame, the sign of the ranging, and --earth-rotation"
+        )
 
 
 def _header(problem: Problem, solved: Solved, record: Mapping[str, Any]) -> tuple[str, ...]:

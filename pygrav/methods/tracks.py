@@ -149,16 +149,15 @@ def with_velocity(day: Day, track: Track) -> Track | None:
 def _smooth_parts(track: Track, longest: float, tally: Counter[str]) -> Iterator[Track]:
     """Drops lone outliers. Where dropping does not help there is a jump or a thrust: cuts."""
     for _ in range(_OUTLIER_ROUNDS + 1):
-        if len(track) < SHORTEST_TRACK:
-            tally[SHORT_RULE] += len(track)
-            return
-        peaks = _kinks(track)
-        if not len(peaks):
+        if len(track) < SHORTEST_TRACK or not len(peaks := _kinks(track)):
             break
         keep = np.ones(len(track), dtype=bool)
         keep[peaks] = False
         tally["orbit: outlier, jump or manoeuvre"] += len(peaks)
         after, track = track.time[peaks], track[keep]
+    if len(track) < SHORTEST_TRACK:
+        tally[SHORT_RULE] += len(track)
+        return
     starts = np.append(False, np.diff(track.seconds) > longest)
     if len(peaks):
         starts[np.searchsorted(track.time, after).clip(max=len(track) - 1)] = True

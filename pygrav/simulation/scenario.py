@@ -231,7 +231,7 @@ class Recovery(Section):
     aod1b: Annotated[tuple[FileOrFolder, ...], Listed] | None = None
     components: Annotated[tuple[Component, ...], Listed] | None = None
     kinetic: Annotated[Literal["default", "paper"], AnyCase] = "default"
-    noise: Annotated[Literal["auto", "white", "equal"], AnyCase] = "auto"
+    noise: Annotated[Literal["auto", "coloured", "white", "equal"], AnyCase] = "auto"
     empirical: Annotated[Literal["auto", "none", "bias", "arc", "revolution"], AnyCase] = "auto"
     calibration: FileOrName | None = None
     kaula: PositiveFloat | None = None

@@ -9,6 +9,9 @@ use rayon::prelude::*;
 
 use crate::{Arc, Scratch};
 
+/// A second or two of work, after which the caller may interrupt.
+const BATCH_OPERATIONS: usize = 1 << 37;
+
 /// Adds `weight`·AᵀA to the lower triangle of `sum`.
 pub(crate) fn add_gram(sum: MatMut<f64>, design: MatRef<f64>, weight: f64, threads: Par) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
@@ -70,10 +73,11 @@ impl Normals<'_> {
             }
             let design = MatRef::from_column_major_slice(&block[..rows * unknowns], rows, unknowns);
             let mut sum = MatMut::from_column_major_slice_mut(self.matrix, unknowns, unknowns);
-            for first in (0..rows).step_by(2048) {
-                let part = design.subrows(first, 2048.min(rows - first));
-                add_gram(sum.as_mut(), part, 1.0, Par::rayon(0));
+            let batch = rows.div_ceil(rows.div_ceil((BATCH_OPERATIONS / unknowns.pow(2)).max(384)));
+            for first in (0..rows).step_by(batch) {
                 proceed()?;
+                let part = design.subrows(first, batch.min(rows - first));
+                add_gram(sum.as_mut(), part, 1.0, Par::rayon(0));
             }
         }
         Ok(())
