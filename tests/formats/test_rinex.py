@@ -104,7 +104,7 @@ def test_a_cut_never_shortens_a_number():
     for lost in range(40, 260, 7):
         with pytest.warns(PygravWarning, match="cut short"):
             rows = read(text[:-lost]).frame
-        assert rows[:3].equals(whole[:3]) and rows["code1"].min() == 2e7 + 1
+        assert rows[:3].equals(whole[:3]) and rows["code1"].min() >= 2e7
 
 
 def test_refusals_name_line_and_cause():

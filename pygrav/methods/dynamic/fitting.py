@@ -18,9 +18,10 @@ from pygrav.methods.dynamic.setup import Setup
 from pygrav.methods.dynamic.weights import KINDS, Noise
 from pygrav.model import GravityModel
 
-# Shifts in metres. Under the first, second-order terms are below 1e-10 m/s of range rate; under
-# the second, residuals are fit for editing; beyond the third, the orbit is lost.
-_LINEAR, _NEAR, _LOST = 0.05, 100.0, 5e6
+# Shifts in metres. Under the first an orbit has converged: a step errs by the gravity gradient
+# times the rough part of the shift. Under the second, residuals are fit for editing. Beyond the
+# third, the orbit is lost.
+_LINEAR, _NEAR, _LOST = 1e-3, 100.0, 5e6
 _MOST_STEPS = 40
 _MOST_EDITS = 12
 _NEIGHBOURS = 61
@@ -82,6 +83,7 @@ class Fit:
     def step(self, noise: Noise) -> bool:
         """Adjust, edit and move the orbit. Tells whether `solution` needed none of that."""
         self.solve(noise)
+        first = self.moved == math.inf
         self.moved = float(norm(self.solution.shift[..., :3]).max())
         changed = self.arc.rough
         if self.moved < _NEAR and self._edits < _MOST_EDITS:
@@ -90,10 +92,11 @@ class Fit:
             self._edits += found
             changed |= found
         self.arc.rough &= not self.moved < _NEAR
-        if _LINEAR < self.moved < _LOST:
+        changed |= first or not self.moved < _LINEAR
+        if self.moved < _LOST and (first or self.moved >= _LINEAR):
             self.keep()
             self._linearise()
-        return not changed and self.moved <= _LINEAR
+        return not changed
 
     def converge(self, noise: Noise) -> bool:
         """Step until nothing changes. Tells whether that point came."""
@@ -145,7 +148,7 @@ class Fit:
         active = np.where(rejected, 0, size)
         bad = (active > 1) & (active > 0.5 * _running_maximum(active))
         back = rejected & (size < 0.8)
-        if active.max() < 1.3 and back.mean() < 1e-3:
+        if active.max() < 1.3 and not back.any():
             return False
         self.arc.rejected[block.group] = (rejected | bad) & ~back
         return True

@@ -56,6 +56,8 @@ class Passes:
             fitting = sigma0 > 0.8
             steady = self.noise.close_to(used, forces_may_fall=fitting and sigmas < 2)
             settled = self.steps[-1] < _NEGLIGIBLE_STEP or (steady and sigmas < _LINEAR_SIGMAS)
+            # The first pass is linearised about orbits that followed their data freely.
+            settled &= len(self.steps) > 1
             if not last and self._needs_guard(used):
                 self._guard = GUARD_DEGREES
             elif last or (settled and not warming):

@@ -42,9 +42,9 @@ def test_without_noise_gps_returns_the_field_within_a_millimetre(tmp_path):
 
 def test_without_noise_a_pair_returns_it_despite_accelerometer_errors(tmp_path):
     accelerometer = {"bias": [1e-6, -2e-5, 4e-7], "scale": [0.96, 1.03, 0.98]}
-    scenario = pair(degree=4, days=0.3, drag_free=False, accelerometer=accelerometer, attitude=True)
+    scenario = pair(degree=6, days=0.3, drag_free=False, accelerometer=accelerometer, attitude=True)
     truth = simulate(scenario, lake=tmp_path).truth
-    assert error(recover(tmp_path, satellites=PAIR, degree=4, **TEXTBOOK), truth) < 1e-3
+    assert error(recover(tmp_path, satellites=PAIR, degree=6, **TEXTBOOK), truth) < 1e-3
 
 
 def test_noise_levels_are_found_and_errors_match_formal_ones(tmp_path):
@@ -78,7 +78,7 @@ def test_omitted_degrees_are_kept_out(aliased):
 
 def test_outliers_are_rejected_and_orbits_written(tmp_path):
     orbit = {"content": "positions", "position_noise": 0.01}
-    truth = simulate(single(degree=5, days=0.5, orbit=orbit), lake=tmp_path / "clean").truth
+    truth = simulate(single(degree=6, days=0.5, orbit=orbit), lake=tmp_path / "clean").truth
     rows = Lake(tmp_path / "clean").read("orbit", "champ").select("time", "x", "y", "z")
     errors = np.zeros(len(rows))
     errors[20::50], errors[333], errors[700] = 0.5, 300, 2e5
@@ -89,7 +89,7 @@ def test_outliers_are_rejected_and_orbits_written(tmp_path):
     result = recover(
         tmp_path / "lake",
         satellites=["champ"],
-        degree=5,
+        degree=6,
         dynamic=options,
         save_normals=tmp_path / "n",
         **TEXTBOOK,
@@ -103,9 +103,9 @@ def test_outliers_are_rejected_and_orbits_written(tmp_path):
 
 def test_a_long_span_is_settled_on_some_arcs_and_solved_from_all(tmp_path):
     orbit = {"content": "positions", "position_noise": 0.01}
-    truth = simulate(single(degree=4, days=7, step=300, orbit=orbit), lake=tmp_path / "lake").truth
+    truth = simulate(single(degree=6, days=7, step=300, orbit=orbit), lake=tmp_path / "lake").truth
     recover(
-        tmp_path / "lake", satellites=["champ"], degree=4, save_normals=tmp_path / "n", **TEXTBOOK
+        tmp_path / "lake", satellites=["champ"], degree=6, save_normals=tmp_path / "n", **TEXTBOOK
     )
     assert Normals.load(tmp_path / "n").count == pytest.approx(7 * 288 * 3, abs=3)
     assert 0.3 < chi_squared(tmp_path / "n", truth) < 2
@@ -113,7 +113,7 @@ def test_a_long_span_is_settled_on_some_arcs_and_solved_from_all(tmp_path):
 
 def test_an_iteration_cut_short_says_so(aliased):
     with pytest.warns(PygravWarning, match="had not settled"):
-        recover(aliased[0], satellites=["champ"], degree=4, dynamic={"max_passes": 1}, **TEXTBOOK)
+        recover(aliased[0], satellites=["champ"], degree=6, dynamic={"max_passes": 1}, **TEXTBOOK)
 
 
 @pytest.mark.parametrize(
