@@ -27,6 +27,7 @@ _MAX_REFINEMENTS = 5
 _ROUNDING = 1e-7
 _MAX_REWEIGHTINGS = 6
 _NOISY_ARC = 2.0
+_NEGLIGIBLE_SHARE = 1e-3
 # With fewer observations per unknown in the field's band, the fit shapes the residuals' spectrum.
 _REDUNDANCY_FOR_COLOUR = 2.5
 _SUSPICIOUS_ITERATIONS = 80
@@ -202,6 +203,10 @@ class Adjustment:
             moved |= self.aliased or bool(lost or cuts) or self.unknowns.kaula is not None
         else:
             moved = any(noise[g].differs_from(self.noise.get(g)) for g in noise)
+            # The fit absorbs noise in the field's band only, which a spectrum shows as a dip.
+            # Once the weights hold still, a likely error of the field puts as much back.
+            if not moved and share > _NEGLIGIBLE_SHARE and any(m.order for m in noise.values()):
+                noise = self._noise_models(scales, 0.0, self.system.random_error())
         self._reweighted_at.append(self.solution)
         self.pool.update(Shard.weighted, noise, scales)
         self.noise, self.entries, self._system = noise, self._catalogue(), None
@@ -222,18 +227,14 @@ class Adjustment:
         )
         return in_band > _REDUNDANCY_FOR_COLOUR * self.system.determined and not self.aliased
 
-    def _noise_models(self, scales: list[list[float]], share: float) -> dict[Group, NoiseModel]:
-        """`share` is the part of the redundancy that the coefficients take."""
+    def _noise_models(
+        self, scales: list[list[float]], share: float, added: Floats | None = None
+    ) -> dict[Group, NoiseModel]:
+        """`share` of the redundancy went to the coefficients, unless `added` makes up for it."""
         noise = dict(self.noise)
         for group, members in by_group(self.entries).items():
             rows = sum(entry.used for entry in members) * len(group.components)
-            free, added = float(sum(entry.redundancy for entry in members)), None
-            # The fit absorbs noise in the field's band only, and a spectrum would show that as a
-            # dip. Once there is a spectrum, a likely error of the field puts as much back.
-            if group in self.noise and self.noise[group].order:
-                added = self.system.random_error()
-            else:
-                free *= max(1 - share, 1e-3)
+            free = sum(entry.redundancy for entry in members) * max(1 - share, 1e-3)
             noise[group] = estimate_noise(
                 noise_stretches(self.pool, members, scales, added),
                 coloured=self._coloured,
