@@ -68,8 +68,8 @@ class Receivers:
         sampled = piece.sampled(self._settings.step)
         if not len(sampled.time):
             return
-        time, prn = sampled.time.repeat(len(tables)), np.tile(list(tables), len(sampled.time))
-        sender, _ = Constellation(tables, {}).transmitters(time, prn, self._rotation)
+        time, prns = sampled.time.repeat(len(tables)), np.tile(list(tables), len(sampled.time))
+        sender, _ = Constellation(tables, {}).transmitters(time, prns, self._rotation)
         for name, receiver in self._receivers.items():
             if len(sender) and (rows := receiver.measure(sender, sampled, name)).height:
                 yield Batch("gnss", name, rows)

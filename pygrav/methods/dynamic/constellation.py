@@ -70,9 +70,10 @@ class Constellation:
         clock = np.where(np.isin(time, time[np.isfinite(fine)]), fine, coarse)
         known = np.isfinite(clock) & np.isfinite(position[:, 0])
         sent = sent[known]
-        state = orientation(sent, rotation).to_celestial(position[known], velocity[known])
-        yaw = unit(np.cross(sun(sent), state[0]))
-        return Transmitters(time[known], prn[known], *state, LIGHT * clock[known], yaw), known
+        place, speed = orientation(sent, rotation).to_celestial(position[known], velocity[known])
+        assert speed is not None
+        yaw = unit(np.cross(sun(sent), place))
+        return Transmitters(time[known], prn[known], place, speed, LIGHT * clock[known], yaw), known
 
 
 def _has_clocks(_: str, rows: pl.DataFrame) -> tuple[float, ...]:

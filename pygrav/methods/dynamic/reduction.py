@@ -31,7 +31,9 @@ def coefficient_rows(fit: Fit, degree: int) -> Iterator[Floats]:
         stretch = points[first:end].reshape(-1, 3)
         states = matrix.shape[1] - stretch.size
         # Turning this small matrix to Earth-fixed axes spares turning every coefficient's force.
-        on_force = matrix[:, states:].reshape(len(matrix), end - first, -1, 3).swapaxes(0, 1)
+        on_force: Floats = (
+            matrix[:, states:].reshape(len(matrix), end - first, -1, 3).swapaxes(0, 1)
+        )
         on_force = on_force.reshape(end - first, -1, 3) @ fit.earth.matrix[first:end].swapaxes(1, 2)
         on_force = on_force.reshape(end - first, len(matrix), -1).swapaxes(0, 1)
         force = harmonics.design(degree, fit.field.gm, fit.field.radius, stretch, gradient=True)
@@ -97,7 +99,7 @@ class Accumulator:
         coupling, own_matrix = np.hsplit(coupling, [len(self.shared)])
         self._update(spanned[:, : len(self.shared)], -1.0)
         self.vector += vector
-        self.square_sum += solution.square_sum + self._kaula @ own_now**2
+        self.square_sum += solution.square_sum + float(self._kaula @ own_now**2)
         self.count += len(beside)
         self.reduced += solution.eliminated
         if not len(self.own):
@@ -129,7 +131,7 @@ class Accumulator:
         return Normals(
             matrix=matrix,
             vector=self.vector + weights * offset,
-            square_sum=self.square_sum + weights @ offset**2,
+            square_sum=self.square_sum + float(weights @ offset**2),
             count=self.count,
             index=index,
             reference=field,

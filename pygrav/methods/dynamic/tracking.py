@@ -67,9 +67,9 @@ class Reader:
             yield [self._tracking(name, linked=False)], None
 
     def _days(self, table: str, *satellites: str) -> list[tuple[np.datetime64, np.datetime64]]:
-        spans = []
+        spans: list[tuple[np.datetime64, np.datetime64]] = []
         for day in sorted({day for name in satellites for day in self.lake.days(table, name)}):
-            start = np.datetime64(day, "ns")
+            start: np.datetime64 = np.datetime64(day, "ns")
             end = start + _DAY if self.setup.end is None else min(start + _DAY, self.setup.end)
             start = start if self.setup.start is None else max(start, self.setup.start)
             spans += [(start, end)] if start < end else []
