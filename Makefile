@@ -11,14 +11,14 @@ demo: .venv/built
 	$(BIN)/pygrav run grace-demo --out out/demo
 
 test: .venv/built .venv/extra-test
-	cargo test --release --locked --workspace --exclude pygrav-bindings
+	cargo test --release --locked --workspace --quiet
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/built .venv/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --release --locked --workspace --all-targets -- -D warnings
 	$(BIN)/mypy
 
 # Regenerates docs/performance.md. ONLY="operator recovery" measures just those sections anew.

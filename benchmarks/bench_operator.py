@@ -9,6 +9,7 @@ from common import CORES, best, dsyrk_rate, in_child, table
 import pygrav
 from pygrav import harmonics
 from pygrav._core import synthesis
+from pygrav.methods.solving import BLOCK_BYTES
 from pygrav.solve.arcs import Arc, Group
 from pygrav.solve.shard import WORKING_TOLERANCE, Shard
 
@@ -88,8 +89,8 @@ def one_core() -> dict[str, float]:
 
 
 def normals() -> list[float]:
-    """Operations a second of a quarter of a day's pair-energy normals, and of bare dsyrk."""
-    epochs = 2160
+    """Operations a second of half a day's pair-energy normals, and of bare dsyrk."""
+    epochs = 4320
     arc = Arc(
         group=Group("pair", ("pair-energy",), "m²/s²", gradient=False),
         time=(np.arange(epochs) * 10**10).astype("datetime64[ns]"),
@@ -101,10 +102,10 @@ def normals() -> list[float]:
         nuisance=np.ones((1, epochs, 1)),
         nuisance_names=("constant",),
     )
-    shard = Shard(0, (DEGREE, MODEL.gm, MODEL.radius, False), [arc] * 2, [arc.observed] * 2)
+    shard = Shard(0, (DEGREE, MODEL.gm, MODEL.radius, False), [arc], [arc.observed])
     index = np.flatnonzero(harmonics.labels(DEGREE)[0] >= 2)
-    seconds = best(lambda: shard.normals(index, 256_000_000), 2)
-    return [2 * epochs * len(index) ** 2 / seconds, dsyrk_rate()]
+    seconds = best(lambda: shard.normals(index, BLOCK_BYTES), 1)
+    return [epochs * len(index) ** 2 / seconds, dsyrk_rate()]
 
 
 def measure() -> str:

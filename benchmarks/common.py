@@ -61,9 +61,9 @@ def in_child(script: str, function: str, cores: int) -> Any:
 @functools.cache
 def dsyrk_rate() -> float:
     """Rows × unknowns² per second of the bare BLAS, on all the threads it may use."""
-    design = np.random.default_rng(0).normal(size=(6000, 2048)).T
-    total = np.zeros((6000, 6000), order="F")
-    seconds = best(lambda: dsyrk(1.0, design, 1.0, total, trans=1, overwrite_c=True), 5)
+    design = np.random.default_rng(0).normal(size=(4000, 2048)).T
+    total = np.ones((4000, 4000), order="F")
+    seconds = best(lambda: dsyrk(1.0, design, 1.0, total, trans=1, overwrite_c=True), 12)
     return design.shape[0] * design.shape[1] ** 2 / seconds
 
 

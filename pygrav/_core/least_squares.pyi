@@ -17,14 +17,13 @@ class Arc:
     @property
     def rank(self) -> int: ...
     def fit(self, residuals: Floats) -> tuple[Floats, Floats]: ...
-    def add_normals(
+    def design(
         self,
         functional: tuple[int, float, float, bool],
         points: Floats,
-        residuals: Floats,
+        start: int,
         index: Sequence[int],
-        sums: tuple[Floats, Floats],
-        block_size: int,
+        block: Floats,
     ) -> None: ...
 
 class Preconditioner:

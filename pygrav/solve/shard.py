@@ -202,11 +202,21 @@ class Shard:
 
     def normals(self, index: Ints, block_bytes: int) -> tuple[Floats, Floats, float]:
         """Matrix (upper triangle), right side and square sum for the packed places `index`."""
-        matrix, vector = np.zeros((len(index), len(index))), np.zeros(len(index))
-        places, sums = index.tolist(), (matrix.ravel(), vector)
+        from scipy.linalg.blas import dgemv, dsyrk
+
+        unknowns, size = len(index), (self.functional[0] + 1) ** 2
+        matrix, vector, places = np.zeros((unknowns, unknowns)), np.zeros(unknowns), index.tolist()
+        room = np.empty(max(block_bytes // 8, size))
         for arc, compiled, values in zip(self.arcs, self.compiled, self.residuals, strict=True):
-            flat = values.ravel()
-            compiled.add_normals(self.functional, arc.points, flat, places, sums, block_bytes // 8)
+            whitened, start = compiled.fit(values.ravel())[1], 0
+            for part in np.array_split(whitened, -(-len(whitened) // (len(room) // size))):
+                compiled.design(
+                    self.functional, arc.points, start, places, room[: len(part) * size]
+                )
+                design = room[: len(part) * unknowns].reshape(unknowns, -1).T
+                vector = dgemv(1.0, design, part, 1.0, vector, trans=True)
+                dsyrk(1.0, design, 1.0, matrix.T, trans=True, lower=True, overwrite_c=True)
+                start += len(part)
         return matrix, vector, self.square_sum()
 
     def stepped(self, step: Floats) -> tuple["Shard", None]:

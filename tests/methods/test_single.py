@@ -93,8 +93,12 @@ def test_longitude_alone_holds_the_zonals_and_says_so(lake):
     truth, prior = pygrav.load_model("EGM96").resized(DEGREE), pygrav.load_model("JGM3")
     assert np.array_equal(result.model.c[:, 0], prior.c[: DEGREE + 1, 0])
     assert any("zonals" in note for note in result.model.notes)
+    zonals = replace(truth, c=truth.c * (np.arange(DEGREE + 1) == 0), s=0 * truth.s)
+    result = solve(lake, "acceleration", DEGREE, components="longitude", reference=zonals)
+    assert result.model.c == pytest.approx(truth.c, abs=1e-11)
+    # East turns within a second difference, so metres of wrong zonals leak in by a millimetre.
     result = solve(lake, "acceleration", DEGREE, components="longitude")
-    assert result.model.c[:, 1:] == pytest.approx(truth.c[:, 1:], abs=1e-11)
+    assert result.model.c[:, 1:] == pytest.approx(truth.c[:, 1:], abs=2e-3 / truth.radius)
 
 
 @pytest.mark.parametrize("method", ["energy", "acceleration"])

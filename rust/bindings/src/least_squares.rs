@@ -1,6 +1,6 @@
 //! Arcs, normal equations and conjugate gradients.
 
-use estimation::{BandFactor, Normals, Predictor, Sample, product};
+use estimation::{BandFactor, Predictor, Sample, design_block, product};
 use harmonics::{Functional, Layout, Point};
 use numpy::{
     IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1,
@@ -126,30 +126,26 @@ impl Arc {
         Ok((fit.parameters.into_pyarray(py), fit.whitened.into_pyarray(py)))
     }
 
-    /// Adds this arc to a flat `matrix` and a `vector`.
-    fn add_normals(
+    /// Fills `block` with rows of the whitened design matrix, from row `start` on.
+    fn design(
         &self,
         functional: FunctionalTuple,
         points: PyReadonlyArray2<f64>,
-        residuals: Input,
+        start: usize,
         index: Vec<usize>,
-        mut sums: (PyReadwriteArray1<f64>, PyReadwriteArray1<f64>),
-        block_size: usize,
+        mut block: PyReadwriteArray1<f64>,
     ) -> PyResult<()> {
         let (py, functional) = (points.py(), convert::functional(functional)?);
-        let arc = (&self.inner, self.points(functional, &points)?, residuals.as_slice()?);
-        let (matrix, vector) = (sums.0.as_slice_mut()?, sums.1.as_slice_mut()?);
-        let ordered =
-            index.is_sorted() && index.last().is_some_and(|&i| i < functional.layout().size());
-        let sized = vector.len() == index.len() && matrix.len() == index.len().pow(2);
+        let (points, block) = (self.points(functional, &points)?, block.as_slice_mut()?);
+        let size = functional.layout().size();
+        let rows = start..start + block.len() / size;
+        let ordered = index.is_sorted_by(|a, b| a < b) && index.last().is_some_and(|&i| i < size);
         require(
-            ordered && sized && arc.2.len() == self.inner.rows() && block_size > 0,
-            "malformed normals",
+            ordered && !rows.is_empty() && rows.end <= self.inner.whitened_rows(),
+            "malformed block",
         )?;
-        let mut normals = Normals { index: &index, matrix, vector };
-        py.detach(|| {
-            normals.add(functional, arc, block_size, || Python::attach(|py| py.check_signals()))
-        })
+        py.detach(|| design_block(functional, &self.inner, points, rows, &index, block));
+        Ok(())
     }
 }
 

@@ -1,13 +1,14 @@
-//! Design blocks, normal equations and conjugate gradients.
+//! Design blocks, products of the normal matrix, and conjugate gradients.
 //!
 //! An [`Arc`] turns field values at its points into white observations that are free of its own
-//! parameters. [`product`] applies many arcs without a matrix; [`Normals`] forms one.
+//! parameters. [`product`] applies many arcs without a matrix; [`design_block`] forms one.
 
 mod arc;
 mod band;
+mod blocks;
 mod cg;
+mod design;
 mod element;
-mod normals;
 mod preconditioner;
 pub mod product;
 pub mod sampling;
@@ -16,7 +17,7 @@ mod whitening;
 pub use arc::{Arc, Fit, Scratch, Stage};
 pub use band::Band;
 pub use cg::{Progress, conjugate_gradients};
+pub use design::design_block;
 pub use element::Element;
-pub use normals::{Normals, design_block};
 pub use preconditioner::{Preconditioner, Sample, order_blocks};
 pub use whitening::{BandFactor, Predictor};

@@ -4,14 +4,12 @@
 //! and of S are equal. That average does not change when a track is turned about the axis, so a
 //! few revolutions stand for a whole mission.
 
-use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Mat, MatMut, MatRef, Par, Side};
-use harmonics::simd::Eight;
+use harmonics::simd::{Eight, dispatch};
 use harmonics::{Columns, Functional, Layout, Point};
 use rayon::prelude::*;
 
+use crate::blocks::{Gram, InverseFactor};
 use crate::cg::dot;
-use crate::normals::add_gram;
 use crate::{Arc, Scratch};
 
 /// A stretch of data that stands for `weight` times as much.
@@ -34,13 +32,13 @@ pub fn order_blocks(
         samples.iter().map(|sample| Columns::new(functional, &legendre, sample.points)).collect();
     let block = |(scratch, design): &mut (Scratch<Eight>, Vec<Eight>), m: usize| {
         let (size, parts) = (layout.degrees(m), if m == 0 { 1 } else { 2 });
-        let (mut block, panels) = (vec![0.0; size * size], size.div_ceil(8));
+        let (mut block, panels) = (vec![0.0; size * size], size.div_ceil(8).next_multiple_of(2));
         for (sample, columns) in samples.iter().zip(&columns) {
             let epochs = sample.arc.rows() / sample.arc.series();
             let rows = sample.arc.whitened_rows() - sample.skip * sample.arc.series();
             design.resize(parts * rows * panels, Eight::ZERO);
             columns.order(m, |first, cosine, sine| {
-                let mut out = design[(first - m) / 8..].iter_mut().step_by(panels);
+                let mut out = design[(first - m) / 8 * parts * rows..].iter_mut();
                 for part in &[cosine, sine][..parts] {
                     let (data, tied) = sample.arc.reduce(part, scratch).split_at(sample.arc.rows());
                     tied.iter().zip(&mut out).for_each(|(x, out)| *out = *x);
@@ -49,11 +47,8 @@ pub fn order_blocks(
                     }
                 }
             });
-            let flat: &[f64] = bytemuck::cast_slice(design);
-            let design =
-                MatRef::from_row_major_slice(flat, parts * rows, 8 * panels).subcols(0, size);
-            let sum = MatMut::from_column_major_slice_mut(&mut block, size, size);
-            add_gram(sum, design, sample.weight / parts as f64, Par::Seq);
+            let (rows, weight) = (parts * rows, sample.weight / parts as f64);
+            dispatch(Gram { panels: design, rows, weight, size, sum: &mut block });
         }
         block
     };
@@ -64,7 +59,7 @@ pub fn order_blocks(
 pub struct Preconditioner {
     layout: Layout,
     /// Per order: the free degrees, counted from the order, and the inverse Cholesky factor.
-    factors: Vec<(Vec<usize>, Mat<f64>)>,
+    factors: Vec<(Vec<usize>, Vec<Vec<f64>>)>,
 }
 
 impl Preconditioner {
@@ -79,19 +74,15 @@ impl Preconditioner {
         let factor = |(m, block): (usize, &&[f64])| {
             let (size, start) = (layout.degrees(m), layout.cosine(m, m));
             let places: Vec<_> = (0..size).filter(|k| free[start + k]).collect();
-            let matrix = Mat::from_fn(places.len(), places.len(), |i, j| {
-                let (i, j) = (places[i.max(j)], places[i.min(j)]);
-                block[j * size + i] + if i == j { prior[start + i] } else { 0.0 }
-            });
-            let mut inverse = Mat::zeros(places.len(), places.len());
-            invert_lower_triangular(
-                inverse.as_mut(),
-                matrix.llt(Side::Lower).map_err(|_| m)?.L(),
-                Par::Seq,
-            );
+            let diagonal = |k: usize| block[k * size + k] + prior[start + k];
+            let column = |(j, &own): (usize, &usize)| {
+                let below = places[j + 1..].iter().map(|i| block[own * size + i]);
+                std::iter::once(diagonal(own)).chain(below).collect()
+            };
+            let columns = places.iter().enumerate().map(column).collect();
+            let inverse = dispatch(InverseFactor { columns }).ok_or(m)?;
             // Correlations that inflate a variance this much leave no correct digit.
-            let sound =
-                (0..places.len()).all(|k| inverse.col(k).squared_norm_l2() * matrix[(k, k)] < 1e14);
+            let sound = inverse.iter().zip(&places).all(|(c, k)| dot(c, c) * diagonal(*k) < 1e14);
             if sound { Ok((places, inverse)) } else { Err(m) }
         };
         let factors: Vec<_> = blocks.par_iter().enumerate().map(factor).collect();
@@ -99,7 +90,10 @@ impl Preconditioner {
     }
 
     /// Calls `work(first place, free degrees, factor, result)` for C and for S of each order.
-    fn each_block(&self, work: impl Fn(usize, &[usize], &Mat<f64>, &mut [f64]) + Sync) -> Vec<f64> {
+    fn each_block(
+        &self,
+        work: impl Fn(usize, &[usize], &[Vec<f64>], &mut [f64]) + Sync,
+    ) -> Vec<f64> {
         let mut out = vec![0.0; self.layout.size()];
         let orders = self.layout.split_orders(&mut out, 1).into_par_iter().enumerate();
         orders.for_each(|(m, out)| {
@@ -115,11 +109,11 @@ impl Preconditioner {
         self.each_block(|start, places, inverse, out| {
             let mut half = vec![0.0; places.len()];
             for (j, place) in places.iter().enumerate() {
-                let column = inverse.col_as_slice(j)[j..].iter();
+                let column = inverse[j].iter();
                 half[j..].iter_mut().zip(column).for_each(|(h, a)| *h += a * vector[start + place]);
             }
             for (j, place) in places.iter().enumerate() {
-                out[*place] = dot(&inverse.col_as_slice(j)[j..], &half[j..]);
+                out[*place] = dot(&inverse[j], &half[j..]);
             }
         })
     }
@@ -128,8 +122,7 @@ impl Preconditioner {
     pub fn correlate(&self, white: &[f64]) -> Vec<f64> {
         self.each_block(|start, places, inverse, out| {
             for (j, place) in places.iter().enumerate() {
-                out[*place] =
-                    dot(&inverse.col_as_slice(j)[j..], &white[start + j..][..places.len() - j]);
+                out[*place] = dot(&inverse[j], &white[start + j..][..places.len() - j]);
             }
         })
     }
@@ -138,7 +131,7 @@ impl Preconditioner {
     pub fn variances(&self) -> Vec<f64> {
         self.each_block(|_, places, inverse, out| {
             (places.iter().enumerate())
-                .for_each(|(j, place)| out[*place] = inverse.col(j).squared_norm_l2());
+                .for_each(|(j, place)| out[*place] = dot(&inverse[j], &inverse[j]));
         })
     }
 }

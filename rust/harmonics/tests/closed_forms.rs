@@ -4,8 +4,9 @@ use pygrav_harmonics::{Functional, Layout, Operator, Point};
 
 fn points() -> Vec<Point> {
     let angles = (0..100).map(f64::from);
-    let mut points: Vec<_> =
-        angles.map(|t| [1.1 * t.cos(), t.sin() * (0.3 * t).cos(), (0.3 * t).sin() + 0.01]).collect();
+    let mut points: Vec<_> = angles
+        .map(|t| [1.1 * t.cos(), t.sin() * (0.3 * t).cos(), (0.3 * t).sin() + 0.01])
+        .collect();
     points.extend([[0.0, 0.0, 1.2], [0.0, 0.0, -1.2]]);
     points
 }
