@@ -1,6 +1,6 @@
 """Whole recoveries against the dense floor."""
 
-from common import GRACE, PAIR, PLAIN, dsyrk_rate, length, mission, recover, table
+from common import GRACE, PAIR, PLAIN, length, mission, recover, table
 
 CHAMP = {"satellites": {"champ": {"altitude_km": 425, "inclination": 87.3}}, "pairs": {}}
 
@@ -34,6 +34,7 @@ def measure() -> str:
             high, *energy, 300, *PLAIN, repeats=1
         ),
     }
+    rates = sorted(run.rate / 1e9 for run in cases.values())
     header = ["case", "unknowns", "seconds", "dense floor (s)", "times under it", "iterations"]
     rows = [
         (
@@ -52,7 +53,8 @@ def measure() -> str:
         "## Recovery\n\n"
         "The whole `pygrav recover` process with its defaults, from start-up to the residuals in "
         "the lake; best of up to three. The dense floor is rows × unknowns² over the rate of bare "
-        f"`dsyrk` on all cores, here {dsyrk_rate() / 1e9:.0f} GFLOP/s: no program that forms "
+        f"`dsyrk` on all cores, measured after each case ({rates[0]:.0f} to {rates[-1]:.0f} "
+        "GFLOP/s): no program that forms "
         "normal equations can be faster. The GRACE month is 30 days at 10 s to degree 120, the "
         "CHAMP month 30 days at 30 s to degree 70. The truth is EGM96 to the solved degree, and "
         "there is no noise unless it is named.\n\n"

@@ -58,12 +58,11 @@ def in_child(script: str, function: str, cores: int) -> Any:
     )
 
 
-@functools.cache
 def dsyrk_rate() -> float:
     """Rows × unknowns² per second of the bare BLAS, on all the threads it may use."""
     design = np.random.default_rng(0).normal(size=(4000, 2048)).T
     total = np.ones((4000, 4000), order="F")
-    seconds = best(lambda: dsyrk(1.0, design, 1.0, total, trans=1, overwrite_c=True), 12)
+    seconds = best(lambda: dsyrk(1.0, design, 1.0, total, trans=1, overwrite_c=True), 5)
     return design.shape[0] * design.shape[1] ** 2 / seconds
 
 
@@ -99,6 +98,8 @@ class Timed:
     gigabytes: float
     record: dict[str, Any]
     model: pygrav.GravityModel
+    rate: float
+    """Of `dsyrk` straight after the run, since a shared machine's speed drifts."""
 
     @property
     def error(self) -> float:
@@ -108,7 +109,7 @@ class Timed:
     @property
     def floor(self) -> float:
         """The seconds that dense normals of the same problem cannot beat."""
-        return self.record["data"]["used"] * self.record["unknowns"] ** 2 / dsyrk_rate()
+        return self.record["data"]["used"] * self.record["unknowns"] ** 2 / self.rate
 
 
 def recover(lake: Path, *options: object, cores: int = CORES, repeats: int = 3) -> Timed:
@@ -127,7 +128,8 @@ def recover(lake: Path, *options: object, cores: int = CORES, repeats: int = 3) 
 
     seconds = best(once, repeats)
     peak = max(int(output.split()[-1]) for output in outputs) * 1024 / 1e9
-    return Timed(seconds, peak, pygrav.Lake(lake).run_record("bench"), pygrav.load_model(out))
+    record = pygrav.Lake(lake).run_record("bench")
+    return Timed(seconds, peak, record, pygrav.load_model(out), dsyrk_rate())
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -20,8 +20,9 @@ from pygrav.solve.unknowns import REMEDY, Unknowns
 MAX_ITERATIONS = 1000
 # Solver error over formal error: enough to judge residuals, and for the result.
 _ROUGH, _FINE = 0.1, 1e-4
-# Without noise, the iterations end at this residual norm over the signal's.
-_SMALLEST_RESIDUAL = 1e-9
+# Without noise, the iterations end at this residual norm over the signal's: for potentials, and
+# for gradients, in which the high degrees are larger. Either leaves under 0.2 mm at degree 120.
+_SMALLEST_RESIDUAL = 1e-9, 2e-8
 _MAX_REFINEMENTS = 5
 # Residuals this far below the signal are rounding, which has no colour and no outliers.
 _ROUNDING = 1e-7
@@ -166,7 +167,7 @@ class Adjustment:
             self.solution,
             precision=precision,
             reduction=self._tolerance / 10,
-            floor=_SMALLEST_RESIDUAL * self._signal,
+            floor=_SMALLEST_RESIDUAL[self.functional[3]] * self._signal,
             iterations=self._max_iterations,
             watch=watch,
         )

@@ -99,9 +99,8 @@ class Shard:
         return synthesis.Operator(functional or self.functional, points, tolerance)
 
     def tolerance(self) -> float:
-        """Of the working operator. A rough one will do until filters can amplify its error."""
-        differenced = any(arc.node_seconds is not None for arc in self.arcs)
-        return WORKING_TOLERANCE if self.noise or differenced else _ROUGH
+        """Of the working operator. A rough one will do until the noise has been estimated."""
+        return WORKING_TOLERANCE if self.noise else _ROUGH
 
     @property
     def operator(self) -> synthesis.Operator:
@@ -115,7 +114,7 @@ class Shard:
         """The arcs under the present noise models."""
         made = self._made
         if "stages" not in made:
-            made["stages"] = [arc.stages() for arc in self.arcs]
+            made["stages"] = list(map_threads(Arc.stages, self.arcs))
         if "compiled" not in made:
             made["compiled"] = list(
                 map_threads(
