@@ -34,15 +34,15 @@ def measure() -> str:
             high, *energy, 300, *PLAIN, repeats=1
         ),
     }
-    rates = sorted(run.rate / 1e9 for run in cases.values())
+    rate = max(run.rate for run in cases.values())
     header = ["case", "unknowns", "seconds", "dense floor (s)", "times under it", "iterations"]
     rows = [
         (
             name,
             f"{run.record['unknowns']:,}",
             f"{run.seconds:.1f}",
-            f"{run.floor:,.0f}",
-            f"**{run.floor / run.seconds:,.0f}**",
+            f"{run.floor(rate):,.0f}",
+            f"**{run.floor(rate) / run.seconds:,.0f}**",
             len(run.record["convergence"]),
             f"{run.gigabytes:.2f}",
             length(run.error),
@@ -53,9 +53,9 @@ def measure() -> str:
         "## Recovery\n\n"
         "The whole `pygrav recover` process with its defaults, from start-up to the residuals in "
         "the lake; best of up to three. The dense floor is rows × unknowns² over the rate of bare "
-        f"`dsyrk` on all cores, measured after each case ({rates[0]:.0f} to {rates[-1]:.0f} "
-        "GFLOP/s): no program that forms "
-        "normal equations can be faster. The GRACE month is 30 days at 10 s to degree 120, the "
+        f"`dsyrk` on all cores, the best seen in the run ({rate / 1e9:.0f} GFLOP/s): no program "
+        "that forms normal "
+        "equations can be faster. The GRACE month is 30 days at 10 s to degree 120, the "
         "CHAMP month 30 days at 30 s to degree 70. The truth is EGM96 to the solved degree, and "
         "there is no noise unless it is named.\n\n"
     ) + table([*header, "peak memory (GB)", "geoid error"], rows)

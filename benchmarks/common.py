@@ -106,10 +106,9 @@ class Timed:
         """Of the geoid, in metres."""
         return pygrav.compare(self.model, "EGM96").geoid_rms_m
 
-    @property
-    def floor(self) -> float:
-        """The seconds that dense normals of the same problem cannot beat."""
-        return self.record["data"]["used"] * self.record["unknowns"] ** 2 / self.rate
+    def floor(self, rate: float) -> float:
+        """The seconds that dense normals of the same problem cannot beat at a `dsyrk` rate."""
+        return self.record["data"]["used"] * self.record["unknowns"] ** 2 / rate
 
 
 def recover(lake: Path, *options: object, cores: int = CORES, repeats: int = 3) -> Timed:

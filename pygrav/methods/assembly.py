@@ -124,8 +124,8 @@ class Problem:
         for arc in arcs:
             if not np.isfinite(arc.observed.sum() + arc.nuisance.sum() + arc.place.sum()):
                 raise PygravError(
-                    f"the data of {arc.group.satellite} from {str(arc.time[0])[:19]} give no finite "
-                    "observations; check that each satellite moves and has an orbit of its own"
+                    f"the data of {arc.group.satellite} from {str(arc.time[0])[:19]} give no "
+                    "finite observations; check that each satellite moves and has its own orbit"
                 )
         return arcs, day
 
