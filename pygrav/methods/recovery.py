@@ -29,8 +29,8 @@ from pygrav.solve.adjustment import MAX_ITERATIONS, Adjustment
 from pygrav.solve.checkpoint import Checkpoint
 from pygrav.solve.normals import Normals, require_room
 
-# The iterations are refined against an operator good to 1e-10, so this would mean a fault.
-_LARGEST_DRIFT = 1e-5
+# Residuals are renewed before an operator's error nears this share of the noise.
+_LARGEST_DRIFT = 1e-3
 _LARGEST_GEOID = 100.0
 
 

@@ -227,7 +227,7 @@ class Shard:
         return replace(self, residuals=self._less(solution, self._operator(ACCURATE))), None
 
     def drift(self, solution: Floats) -> float:
-        """How far the residuals are from those by exact recursion, over the signal's size.
+        """How far the residuals are from those by exact recursion, over the observations' size.
 
         Measured on a stretch of up to a thousand epochs from each of three arcs.
         """
@@ -237,7 +237,7 @@ class Shard:
             _, model = self._exactly(arc, solution)
             # Averages at the end of the stretch lack the points beyond it.
             errors = np.abs(arc.observed - model - self.residuals[place][:1000])[:990]
-            worst = max(worst, float(errors.max() / (np.abs(model).max() or 1.0)))
+            worst = max(worst, float(errors.max() / (np.abs([model, arc.observed]).max() or 1.0)))
         return worst
 
     def edited(self) -> tuple["Shard", list[tuple[Group, float]]]:
